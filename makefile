@@ -1,0 +1,5 @@
+# Targets are described in README.md; their rules are in conf/.
+all:
+
+include conf/variables
+include conf/rules

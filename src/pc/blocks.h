@@ -1,0 +1,24 @@
+/* The two block solvers of the fast path. They are PC types, so that the options can replace them. */
+#ifndef HDG_BLOCKS_H
+#define HDG_BLOCKS_H
+
+#include "pc/provider.h"
+
+#define PCHDGAUXILIARY "hdgstokes_auxiliary"
+#define PCHDGCOUPLED   "hdgstokes_coupled"
+
+PetscErrorCode PCCreate_HDGAuxiliary(PC pc);
+PetscErrorCode PCCreate_HDGCoupled(PC pc);
+
+/* Each setter takes over the caller's references and clears the struct; the next PCSetUp() consumes them. Only the layout of the
+   PC's own matrix is used, so that may be a shell without operations. */
+
+/* A cycle that need not be symmetric is cheaper. Both kinds have a transpose. */
+PetscErrorCode PCHDGAuxiliarySetLevels(PC pc, HDGLevels *levels, PetscBool symmetric);
+/* The result is always symmetric positive definite. */
+PetscErrorCode PCHDGCoupledSetParts(PC pc, HDGElimination *elimination, HDGDarcy *darcy);
+
+/* Makes pc one symmetric AMG cycle: BoomerAMG, or GAMG in a PETSc without hypre. Set pc's prefix first; the user's options win. */
+PetscErrorCode HDGSetDefaultAMG(PC pc, PetscReal strongThreshold);
+
+#endif

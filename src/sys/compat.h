@@ -1,0 +1,36 @@
+/* Every difference between the supported versions of PETSc. */
+#ifndef HDG_COMPAT_H
+#define HDG_COMPAT_H
+
+#include <petscsys.h>
+
+#if PETSC_VERSION_LT(3, 18, 0)
+  #error "hdgstokes needs PETSc 3.18 or later"
+#endif
+#if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
+  #error "hdgstokes needs a PETSc with real double-precision scalars"
+#endif
+
+#if PETSC_VERSION_LT(3, 19, 0)
+  #define PETSC_SUCCESS 0
+#endif
+
+#if PETSC_VERSION_LT(3, 20, 0)
+  #define PetscAssertPointer PetscValidPointer
+#endif
+
+/* The second argument of a setfromoptions method. */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef PetscOptionItems *HDGOptionItems;
+#else
+typedef PetscOptionItems HDGOptionItems;
+#endif
+
+/* The cast that MatShellSetOperation() wants. */
+#if PETSC_VERSION_LT(3, 24, 0)
+  #define HDG_MATOP(f) ((void (*)(void))(f))
+#else
+  #define HDG_MATOP(f) ((PetscErrorCodeFn *)(f))
+#endif
+
+#endif
