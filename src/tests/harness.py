@@ -1,8 +1,10 @@
 """Runs the driver and the C test programs on any number of ranks."""
+import functools
 import json
 import os
 import shlex
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,8 +16,13 @@ DRIVER = BUILD / "bin" / "hdgstokes"
 LIBRARY = BUILD / "lib" / "libhdgstokes.so"
 EXAMPLES = ROOT / "share" / "examples"
 MESHES = EXAMPLES / "meshes"
-PUBLIC_MESHES = ROOT.parent / "shared" / "meshes"
-needs_public_meshes = pytest.mark.skipif(not PUBLIC_MESHES.is_dir(), reason="skipped: no folder of public meshes")
+PUBLIC_MESHES = Path(os.environ.get("HDGSTOKES_MESHES", ROOT.parent / "shared" / "meshes"))
+CONFIG = dict(line.split("=", 1) for line in (BUILD / "config").read_text().splitlines())
+MISSING = [name for name in ("muParser", "Exodus") if name.upper() not in CONFIG["FEATURES"].split()]
+
+needs_public_meshes = pytest.mark.skipif(not PUBLIC_MESHES.is_dir(), reason="no folder of public meshes")
+needs_muparser = pytest.mark.skipif("muParser" in MISSING, reason="built without muParser")
+needs_exodus = pytest.mark.skipif("Exodus" in MISSING, reason="built without Exodus")
 
 # Lets Open MPI run as root and oversubscribed, and start quickly.
 MPI_ENVIRONMENT = {
@@ -38,12 +45,30 @@ def words(arguments):
 
 def run(program, *arguments, ranks=1, status=0, cwd=None, env=None):
     """Runs a program, checks its exit status (None accepts any) and returns the finished process."""
-    launcher = [*shlex.split(os.environ.get("MPIEXEC", "mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+    launcher = [*shlex.split(CONFIG["MPIEXEC"]), "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, str(program), *words(arguments)]
     result = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=300, cwd=cwd,
                             stdin=subprocess.DEVNULL, env={**MPI_ENVIRONMENT, **os.environ, **(env or {})})
+    for name in MISSING:
+        if result.returncode != 0 and f"without {name}" in result.stderr and status is not None:
+            pytest.skip(f"built without {name}")
     assert status is None or result.returncode == status, f"{shlex.join(command)}\n{result.stdout}\n{result.stderr}"
     return result
+
+
+@functools.cache
+def petsc4py_matches():
+    """Whether petsc4py exists and belongs to the PETSc that the library was built with."""
+    query = "import petsc4py; c = petsc4py.get_config(); print(c['PETSC_DIR'], c['PETSC_ARCH'], 'lib', sep='/', end='')"
+    result = run(Path(sys.executable), "-c", shlex.quote(query), status=None)
+    return result.returncode == 0 and Path(result.stdout).resolve() == Path(CONFIG["PETSC_LIBDIR"]).resolve()
+
+
+def run_petsc4py(script, *arguments, **options):
+    """Runs a Python program like run(), or skips the test if no petsc4py can load the library."""
+    if not petsc4py_matches():
+        pytest.skip("no petsc4py for this PETSc")
+    return run(Path(sys.executable), Path(script), *arguments, **options)
 
 
 def run_c(name, *arguments, ranks=1):
