@@ -26,6 +26,21 @@ typedef PetscOptionItems *HDGOptionItems;
 typedef PetscOptionItems HDGOptionItems;
 #endif
 
+/* The destructor of a PetscContainer, and the way from its argument to the stored pointer. */
+#if PETSC_VERSION_LT(3, 23, 0)
+typedef void *HDGContainerContext;
+  #define HDGContainerPointer(context) (context)
+  #define HDGContainerSetDestroy       PetscContainerSetUserDestroy
+#else
+  #if PETSC_VERSION_LT(3, 25, 0)
+typedef void **HDGContainerContext;
+  #else
+typedef PetscCtxRt HDGContainerContext;
+  #endif
+  #define HDGContainerPointer(context) (*(void **)(context))
+  #define HDGContainerSetDestroy       PetscContainerSetCtxDestroy
+#endif
+
 /* The cast that MatShellSetOperation() wants. */
 #if PETSC_VERSION_LT(3, 24, 0)
   #define HDG_MATOP(f) ((void (*)(void))(f))

@@ -1,0 +1,97 @@
+#include "io/atomic.h"
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum { NAME_ATTEMPTS = 1000 };
+
+static PetscBool IsDirect(const HDGAtomicFile *file)
+{
+  return strcmp(file->target, file->temporary) == 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* Returns 0 or an errno. The name does not grow with the target's, which may already be as long as names get. */
+static int CreateBeside(HDGAtomicFile *file, const struct stat *old)
+{
+  const char *slash  = strrchr(file->target, '/');
+  const int   folder = slash ? (int)(slash - file->target) + 1 : 0;
+
+  for (int attempt = 0; attempt < NAME_ATTEMPTS; ++attempt) {
+    (void)snprintf(file->temporary, sizeof(file->temporary), "%.*s.hdgstokes-%ld-%d.tmp", folder, file->target, (long)getpid(), attempt);
+    const int descriptor = open(file->temporary, O_WRONLY | O_CREAT | O_EXCL, 0666);
+
+    if (descriptor >= 0) {
+      if (old) (void)fchmod(descriptor, old->st_mode & 0777);
+      (void)close(descriptor);
+      return 0;
+    }
+    if (errno != EEXIST) break;
+  }
+  return errno;
+}
+
+static PetscErrorCode CreateTemporary(const char path[], HDGAtomicFile *file, int *error)
+{
+  struct stat old;
+
+  PetscFunctionBegin;
+  PetscCall(PetscStrncpy(file->target, path, sizeof(file->target)));
+  if (!path[0]) *error = ENOENT;
+  else if (strlen(path) >= sizeof(file->target)) *error = ENAMETOOLONG;
+  else if (stat(path, &old)) *error = errno == ENOENT ? CreateBeside(file, NULL) : errno;
+  else if (S_ISDIR(old.st_mode)) *error = EISDIR;
+  else if (access(path, W_OK)) *error = errno;
+  else if (!S_ISREG(old.st_mode)) PetscCall(PetscStrncpy(file->temporary, path, sizeof(file->temporary)));
+  else {
+    PetscCall(PetscGetRealPath(path, file->target));
+    *error = CreateBeside(file, &old);
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGAtomicBegin(MPI_Comm comm, const char path[], HDGAtomicFile *file)
+{
+  HDGFailure  failure = {0};
+  PetscMPIInt rank;
+  int         error = 0;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMemzero(file, sizeof(*file)));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  if (rank == 0) PetscCall(CreateTemporary(path, file, &error));
+  if (error) HDGFailureRecord(&failure, "Cannot write '%.800s': %s", path, strerror(error));
+  PetscCall(HDGFailureRaise(comm, &failure));
+  PetscCallMPI(MPI_Bcast(file, (PetscMPIInt)sizeof(*file), MPI_BYTE, 0, comm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGAtomicEnd(MPI_Comm comm, const HDGAtomicFile *file, HDGFailure *failure)
+{
+  PetscMPIInt rank;
+  int         failed = failure->failed;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MAX, comm));
+  if (rank == 0 && !IsDirect(file)) {
+    if (!failed && rename(file->temporary, file->target)) HDGFailureRecord(failure, "Cannot write '%.800s': %s", file->target, strerror(errno));
+    if (failed || failure->failed) (void)unlink(file->temporary);
+  }
+  PetscCall(HDGFailureRaise(comm, failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGCheckWritable(MPI_Comm comm, const char path[])
+{
+  HDGAtomicFile file;
+  PetscMPIInt   rank;
+
+  PetscFunctionBegin;
+  PetscCall(HDGAtomicBegin(comm, path, &file));
+  PetscCallMPI(MPI_Comm_rank(comm, &rank));
+  if (rank == 0 && !IsDirect(&file)) (void)unlink(file.temporary);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

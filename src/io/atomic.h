@@ -1,0 +1,24 @@
+/* Output files that appear whole or not at all. Every function is collective, and so is every error. */
+#ifndef HDG_ATOMIC_H
+#define HDG_ATOMIC_H
+
+#include "sys/failure.h"
+
+typedef struct {
+  char target[PETSC_MAX_PATH_LEN];         /* with symbolic links resolved */
+  char temporary[PETSC_MAX_PATH_LEN + 64]; /* the file to write; the target itself if that is a device or a pipe */
+} HDGAtomicFile;
+
+/* Creates an empty file beside `path`; its name is known on all ranks. */
+PetscErrorCode HDGAtomicBegin(MPI_Comm comm, const char path[], HDGAtomicFile *file);
+
+/* Call once the file is closed. Renames it to the target, or, if any rank recorded a failure, removes it and raises that failure. */
+PetscErrorCode HDGAtomicEnd(MPI_Comm comm, const HDGAtomicFile *file, HDGFailure *failure);
+
+/* Refuses a path that HDGAtomicBegin() would refuse, and leaves nothing behind. */
+PetscErrorCode HDGCheckWritable(MPI_Comm comm, const char path[]);
+
+/* Refuses a name that HDGStokesWriteFlow() would refuse: an unknown extension, a format not built in, or an unwritable path. */
+PetscErrorCode HDGCheckFlowFile(MPI_Comm comm, const char path[]);
+
+#endif

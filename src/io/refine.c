@@ -1,0 +1,150 @@
+#include "io/refine.h"
+#include "io/sets.h"
+#include "io/shape.h"
+
+/* With this many cells a rank, a partition is balanced within a few percent. */
+#define CELLS_PER_RANK 64
+
+/* Refinement hands a label's value to every point inside a labelled one; keep those of the same height. */
+static PetscErrorCode KeepHeight(DM plex, const char name[], PetscInt height)
+{
+  DMLabel         label;
+  IS              valueIS;
+  const PetscInt *values;
+  PetscInt        nvalues, start, end;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetLabel(plex, name, &label));
+  if (!label) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMPlexGetHeightStratum(plex, height, &start, &end));
+  PetscCall(DMLabelGetValueIS(label, &valueIS));
+  PetscCall(ISGetLocalSize(valueIS, &nvalues));
+  PetscCall(ISGetIndices(valueIS, &values));
+  for (PetscInt v = 0; v < nvalues; ++v) {
+    IS              all, kept;
+    const PetscInt *points;
+    PetscInt        first = 0, last;
+
+    PetscCall(DMLabelGetStratumIS(label, values[v], &all));
+    PetscCall(ISGetLocalSize(all, &last));
+    PetscCall(ISGetIndices(all, &points));
+    while (first < last && points[first] < start) ++first;
+    while (first < last && points[last - 1] >= end) --last;
+    PetscCall(ISCreateGeneral(PETSC_COMM_SELF, last - first, first < last ? points + first : NULL, PETSC_COPY_VALUES, &kept));
+    PetscCall(ISRestoreIndices(all, &points));
+    PetscCall(ISDestroy(&all));
+    PetscCall(DMLabelSetStratumIS(label, values[v], kept));
+    PetscCall(ISDestroy(&kept));
+  }
+  PetscCall(ISRestoreIndices(valueIS, &values));
+  PetscCall(ISDestroy(&valueIS));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RefineSets(DM coarse, DM fine, void *ctx)
+{
+  PetscFunctionBegin;
+  for (int kind = 0; kind < HDG_NUM_SET_KINDS; ++kind) PetscCall(KeepHeight(fine, HDGSetLabelNames[kind], kind == HDGSTOKES_SET_CELLS ? 0 : 1));
+  PetscCall(HDGMeshShareTables(coarse, fine));
+  PetscCall(DMRefineHookAdd(fine, RefineSets, NULL, ctx));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* PETSc cuts the octahedron inside a tetrahedron along the diagonal from edge (0, 1) to edge (2, 3). Turning the cell so that this is
+   the shortest of the three keeps the children from getting flatter with each level. */
+static PetscErrorCode TurnTetrahedra(DM plex)
+{
+  const HDGMeshShape *shape = HDGMeshShapeOf(3, 4);
+  const PetscScalar  *x;
+  Vec                 coordinates;
+  PetscInt            start, end, firstVertex;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetCoordinatesLocal(plex, &coordinates));
+  PetscCall(DMPlexGetDepthStratum(plex, 0, &firstVertex, NULL));
+  PetscCall(DMGetStratumSize(plex, "celltype", DM_POLYTOPE_TETRAHEDRON, &end));
+  PetscCall(VecGetArrayRead(coordinates, &x));
+  for (start = 0; start < end; ++start) {
+    PetscInt  v[4], best = 0;
+    PetscReal length[3] = {0};
+
+    PetscCall(HDGMeshGetCorners(plex, shape, start, v));
+    for (PetscInt turn = 0; turn < 3; ++turn) {
+      for (PetscInt d = 0; d < 3; ++d) {
+        const PetscScalar *c = x + d;
+        const PetscInt     a = v[shape->corner[turn]], b = v[shape->corner[(turn + 1) % 3]], opposite = v[shape->corner[(turn + 2) % 3]];
+
+        length[turn] +=
+            PetscSqr((c[3 * (a - firstVertex)] - c[3 * (opposite - firstVertex)]) + (c[3 * (b - firstVertex)] - c[3 * (v[3] - firstVertex)]));
+      }
+      if (length[turn] < (1 - 1e-6) * length[best]) best = turn; /* a tie keeps the order, which is what preserves Kuhn's tetrahedra */
+    }
+    if (best) PetscCall(DMPlexOrientPoint(plex, start, best));
+  }
+  PetscCall(VecRestoreArrayRead(coordinates, &x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Replace(DM *plex, DM successor)
+{
+  const char *prefix;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetOptionsPrefix(*plex, &prefix));
+  PetscCall(DMSetOptionsPrefix(successor, prefix));
+  PetscCall(DMDestroy(plex));
+  *plex = successor;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Refine(DM *plex)
+{
+  DM fine;
+
+  PetscFunctionBegin;
+  PetscCall(TurnTetrahedra(*plex));
+  PetscCall(DMPlexSetRefinementUniform(*plex, PETSC_TRUE));
+  PetscCall(DMRefine(*plex, PetscObjectComm((PetscObject)*plex), &fine));
+  PetscCall(Replace(plex, fine));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Distribute(DM *plex)
+{
+  PetscPartitioner partitioner;
+  const char      *prefix;
+  DM               distributed;
+
+  PetscFunctionBegin;
+  PetscCall(DMGetOptionsPrefix(*plex, &prefix));
+  PetscCall(DMPlexGetPartitioner(*plex, &partitioner));
+  PetscCall(PetscObjectSetOptionsPrefix((PetscObject)partitioner, prefix));
+  PetscCall(PetscPartitionerSetFromOptions(partitioner));
+  PetscCall(DMSetBasicAdjacency(*plex, PETSC_TRUE, PETSC_FALSE));
+  PetscCall(DMPlexDistribute(*plex, 0, NULL, &distributed));
+  if (!distributed) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HDGMeshShareTables(*plex, distributed));
+  PetscCall(DMRefineHookAdd(distributed, RefineSets, NULL, NULL));
+  PetscCall(Replace(plex, distributed));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGMeshDistributeAndRefine(DM *plex, PetscInt levels)
+{
+  MPI_Comm    comm = PetscObjectComm((PetscObject)*plex);
+  PetscMPIInt size;
+  PetscInt    dim, ncells;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &size));
+  PetscCall(DMGetDimension(*plex, &dim));
+  PetscCall(DMPlexGetHeightStratum(*plex, 0, NULL, &ncells));
+  PetscCallMPI(MPI_Bcast(&ncells, 1, MPIU_INT, 0, comm));
+  PetscCall(DMRefineHookAdd(*plex, RefineSets, NULL, NULL));
+  for (; levels > 0 && ncells / CELLS_PER_RANK < size; --levels, ncells <<= dim) PetscCall(Refine(plex));
+  PetscCall(Distribute(plex));
+  for (; levels > 0; --levels) PetscCall(Refine(plex));
+  PetscCall(DMPlexSetRefinementUniform(*plex, PETSC_TRUE));
+  PetscCall(DMPlexDistributeSetDefault(*plex, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

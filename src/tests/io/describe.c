@@ -1,0 +1,240 @@
+static char help[] = "Loads meshes, checks them with PETSc's own tests and prints the figures of each as a line of JSON.\n"
+                     "  -list F        each line of F holds the options of one mesh\n"
+                     "  -from_file F   use HDGStokesMeshCreateFromFile()\n"
+                     "  -petsc_mesh    use a plex that PETSc makes from the same options\n"
+                     "  -refine_after  call DMRefine() on the result\n\n";
+
+#include "sys/compat.h"
+#include <hdgstokesio.h>
+#include <petscsf.h>
+
+#define Print(...) PetscPrintf(PETSC_COMM_WORLD, __VA_ARGS__)
+
+typedef struct {
+  DM         plex;
+  PetscInt   dim;
+  PetscBool *ghost;
+} Mesh;
+
+enum { COUNT, STRAYS, MEASURE, MOMENT, NUM_SUMS = MOMENT + 3 };
+
+/* Adds up owned points of the given height; others are strays. */
+static PetscErrorCode Accumulate(const Mesh *mesh, PetscInt point, PetscInt height, double sums[])
+{
+  PetscReal measure, centre[3] = {0}, normal[3];
+  PetscInt  actual;
+
+  PetscFunctionBegin;
+  PetscCall(DMPlexGetPointHeight(mesh->plex, point, &actual));
+  if (actual != height) sums[STRAYS] += 1;
+  if (mesh->ghost[point] || actual != height) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMPlexComputeCellGeometryFVM(mesh->plex, point, &measure, centre, normal));
+  sums[COUNT] += 1;
+  sums[MEASURE] += measure;
+  for (int d = 0; d < 3; ++d) sums[MOMENT + d] += measure * centre[d];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrintSums(double sums[])
+{
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, NUM_SUMS, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
+  PetscCall(Print("\"count\": %d, \"strays\": %d, \"measure\": %.16e, \"moment\": [%.16e, %.16e, %.16e]", (int)sums[COUNT], (int)sums[STRAYS],
+                  sums[MEASURE], sums[MOMENT], sums[MOMENT + 1], sums[MOMENT + 2]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The text as the last rank has it, as a list of bytes. */
+static PetscErrorCode PrintText(const char own[])
+{
+  char        text[2048] = "";
+  PetscMPIInt size;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(PETSC_COMM_WORLD, &size));
+  if (own) PetscCall(PetscStrncpy(text, own, sizeof(text)));
+  PetscCallMPI(MPI_Bcast(text, sizeof(text), MPI_CHAR, size - 1, PETSC_COMM_WORLD));
+  PetscCall(Print("["));
+  for (const char *c = text; *c; ++c) PetscCall(Print("%s%d", c == text ? "" : ",", (unsigned char)*c));
+  PetscCall(Print("]"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PrintSets(const Mesh *mesh, HDGStokesSetKind kind, const char key[])
+{
+  DMLabel            label;
+  PetscInt           n;
+  const PetscInt    *ids;
+  const char *const *names;
+
+  PetscFunctionBegin;
+  PetscCall(HDGStokesMeshGetSets(mesh->plex, kind, &label, &n, &ids, &names));
+  PetscCall(Print(", \"%s\": [", key));
+  for (PetscInt s = 0; s < n; ++s) {
+    IS              is;
+    const PetscInt *points;
+    PetscInt        size;
+    double          sums[NUM_SUMS] = {0};
+
+    PetscCall(DMLabelGetStratumSize(label, ids[s], &size));
+    PetscCall(DMLabelGetStratumIS(label, ids[s], &is));
+    if (size) {
+      PetscCall(ISGetIndices(is, &points));
+      for (PetscInt i = 0; i < size; ++i) PetscCall(Accumulate(mesh, points[i], kind != HDGSTOKES_SET_CELLS, sums));
+      PetscCall(ISRestoreIndices(is, &points));
+    }
+    PetscCall(ISDestroy(&is));
+    PetscCall(Print("%s{\"id\": %" PetscInt_FMT ", \"name\": ", s ? ", " : "", ids[s]));
+    PetscCall(PrintText(names[s]));
+    PetscCall(Print(", "));
+    PetscCall(PrintSums(sums));
+    PetscCall(Print("}"));
+  }
+  PetscCall(Print("]"));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Quality is the worst cell's signed volume over its surface to the power dim / (dim - 1). */
+static PetscErrorCode PrintCells(const Mesh *mesh)
+{
+  double   sums[NUM_SUMS] = {0}, worst = 1;
+  PetscInt ncells;
+
+  PetscFunctionBegin;
+  PetscCall(DMPlexGetHeightStratum(mesh->plex, 0, NULL, &ncells));
+  for (PetscInt c = 0; c < ncells; ++c) {
+    const PetscInt *cone;
+    PetscInt        size;
+    PetscReal       volume, area, surface = 0;
+
+    PetscCall(Accumulate(mesh, c, 0, sums));
+    PetscCall(DMPlexComputeCellGeometryFVM(mesh->plex, c, &volume, NULL, NULL));
+    PetscCall(DMPlexGetConeSize(mesh->plex, c, &size));
+    PetscCall(DMPlexGetCone(mesh->plex, c, &cone));
+    for (PetscInt f = 0; f < size; ++f, surface += area) PetscCall(DMPlexComputeCellGeometryFVM(mesh->plex, cone[f], &area, NULL, NULL));
+    worst = PetscMin(worst, volume / pow(surface, (double)mesh->dim / (double)(mesh->dim - 1)));
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_DOUBLE, MPI_MIN, PETSC_COMM_WORLD));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &ncells, 1, MPIU_INT, MPI_MAX, PETSC_COMM_WORLD));
+  PetscCall(Print("\"quality\": %.16e, \"most_cells\": %" PetscInt_FMT ", ", worst, ncells));
+  PetscCall(PrintSums(sums));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode Describe(DM plex)
+{
+  Mesh            mesh = {.plex = plex};
+  PetscSF         sf;
+  const PetscInt *leaves;
+  PetscInt        npoints, nleaves, ncoordinates;
+
+  PetscFunctionBegin;
+  PetscCall(DMPlexCheckSymmetry(plex));
+  PetscCall(DMPlexCheckSkeleton(plex, 0));
+  PetscCall(DMPlexCheckFaces(plex, 0));
+  PetscCall(DMPlexCheckInterfaceCones(plex));
+  PetscCall(DMGetDimension(plex, &mesh.dim));
+  PetscCall(DMGetCoordinateDim(plex, &ncoordinates));
+  PetscCall(DMGetCoordinatesLocalSetUp(plex));
+  PetscCall(DMPlexGetChart(plex, NULL, &npoints));
+  PetscCall(DMGetPointSF(plex, &sf));
+  PetscCall(PetscSFGetGraph(sf, NULL, &nleaves, &leaves, NULL));
+  PetscCall(PetscCalloc1(npoints, &mesh.ghost));
+  for (PetscInt l = 0; l < nleaves; ++l) mesh.ghost[leaves ? leaves[l] : l] = PETSC_TRUE;
+  PetscCall(Print("{\"dimension\": %" PetscInt_FMT ", \"coordinates\": %" PetscInt_FMT ", ", mesh.dim, ncoordinates));
+  PetscCall(PrintCells(&mesh));
+  PetscCall(PrintSets(&mesh, HDGSTOKES_SET_FACETS, "sides"));
+  PetscCall(PrintSets(&mesh, HDGSTOKES_SET_CELLS, "regions"));
+  PetscCall(PrintSets(&mesh, HDGSTOKES_SET_NODES, "nodes"));
+  PetscCall(Print("}\n"));
+  PetscCall(PetscFree(mesh.ghost));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static char refusal[2048];
+
+static PetscErrorCode KeepRefusal(MPI_Comm comm, int line, const char *function, const char *file, PetscErrorCode code, PetscErrorType type,
+                                  const char *message, void *ctx)
+{
+  if (code != PETSC_ERR_USER_INPUT) return PetscTraceBackErrorHandler(comm, line, function, file, code, type, message, ctx);
+  if (type == PETSC_ERROR_INITIAL) (void)snprintf(refusal, sizeof(refusal), "%s", message);
+  return code;
+}
+
+static PetscErrorCode Load(DM *plex)
+{
+  char      filename[PETSC_MAX_PATH_LEN];
+  PetscBool direct, petsc, refine;
+  DM        fine;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-from_file", filename, sizeof(filename), &direct));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-petsc_mesh", &petsc));
+  PetscCall(PetscOptionsHasName(NULL, NULL, "-refine_after", &refine));
+  if (petsc) {
+    PetscCall(DMPlexCreate(PETSC_COMM_WORLD, plex));
+    PetscCall(DMSetFromOptions(*plex));
+  } else if (direct) PetscCall(HDGStokesMeshCreateFromFile(PETSC_COMM_WORLD, filename, plex));
+  else PetscCall(HDGStokesMeshCreateFromOptions(PETSC_COMM_WORLD, NULL, plex));
+  if (!refine) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DMRefine(*plex, PETSC_COMM_WORLD, &fine));
+  PetscCall(DMDestroy(plex));
+  *plex = fine;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A refusal that only some ranks raised would hang here. */
+static PetscErrorCode Run(void)
+{
+  DM plex = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscPushErrorHandler(KeepRefusal, NULL));
+  const PetscErrorCode code = Load(&plex);
+  PetscCall(PetscPopErrorHandler());
+  if (code == PETSC_ERR_USER_INPUT) {
+    PetscCall(Print("{\"refused\": "));
+    PetscCall(PrintText(refusal));
+    PetscCall(Print("}\n"));
+  } else {
+    PetscCall(code);
+    PetscCall(Describe(plex));
+  }
+  PetscCall(DMDestroy(&plex));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RunList(const char filename[])
+{
+  char         line[PETSC_MAX_PATH_LEN];
+  FILE        *list;
+  PetscOptions options;
+
+  PetscFunctionBegin;
+  PetscCall(PetscFOpen(PETSC_COMM_WORLD, filename, "r", &list));
+  for (;;) {
+    PetscCall(PetscSynchronizedFGets(PETSC_COMM_WORLD, list, sizeof(line), line));
+    if (!line[0]) break;
+    line[strcspn(line, "\n")] = '\0';
+    PetscCall(PetscOptionsCreate(&options));
+    PetscCall(PetscOptionsInsertString(options, line));
+    PetscCall(PetscOptionsPush(options));
+    PetscCall(Run());
+    PetscCall(PetscOptionsPop());
+    PetscCall(PetscOptionsDestroy(&options));
+  }
+  PetscCall(PetscFClose(PETSC_COMM_WORLD, list));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+int main(int argc, char **argv)
+{
+  char      list[PETSC_MAX_PATH_LEN];
+  PetscBool many;
+
+  PetscCall(PetscInitialize(&argc, &argv, NULL, help));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-list", list, sizeof(list), &many));
+  PetscCall(many ? RunList(list) : Run());
+  PetscCall(PetscFinalize());
+  return 0;
+}
