@@ -1,0 +1,162 @@
+#include "driver/expression.h"
+#include "sys/failure.h"
+#include <stdlib.h>
+#if defined(HDGSTOKES_HAVE_MUPARSER)
+  #include <muParserDLL.h>
+#endif
+
+#define MAX_LENGTH 19999 /* muParser's */
+
+struct HDGExpression_ {
+  PetscInt components;
+  double   constant[3]; /* the value, where there is no parser */
+  double   x[3];        /* the parser's variables */
+  void    *parser;
+};
+
+/* Reads a list of plain numbers; returns how many, or 0 if the text is anything else. */
+static int ReadNumbers(const char text[], double values[3])
+{
+  if (text[strspn(text, "0123456789+-.eE, ")]) return 0;
+  for (int n = 0;; n++) {
+    char        *end;
+    const double value = strtod(text, &end);
+
+    if (end == text) return 0;
+    if (n < 3) values[n] = value;
+    end += strspn(end, " ");
+    if (*end != ',') return *end ? 0 : n + 1;
+    text = end + 1;
+  }
+}
+
+#if defined(HDGSTOKES_HAVE_MUPARSER)
+/* muParser would take "x=1" for an assignment, with the value 1 everywhere. */
+static PetscBool HasAssignment(const char text[])
+{
+  for (const char *c = text; *c; c++) {
+    if (strchr("<>!=", *c) && c[1] == '=') c++;
+    else if (*c == '=') return PETSC_TRUE;
+  }
+  return PETSC_FALSE;
+}
+
+static void Release(HDGExpression expression)
+{
+  if (expression->parser) mupRelease(expression->parser);
+  expression->parser = NULL;
+}
+
+/* Returns the number of components. The parser is kept only if the value depends on the point. */
+static int Parse(HDGExpression expression, const char text[], HDGFailure *fault)
+{
+  static const char *const variables[] = {"x", "y", "z"};
+  muParserHandle_t         parser;
+  const double            *values;
+  int                      n = 0;
+
+  if (HasAssignment(text)) {
+    HDGFailureRecord(fault, "'=' would assign; compare with '==', or better with a tolerance, as in abs(x-1)<1e-9");
+    return 0;
+  }
+  parser = expression->parser = mupCreate(muBASETYPE_FLOAT);
+  for (int d = 0; d < 3; d++) mupDefineVar(parser, variables[d], &expression->x[d]);
+  mupDefineConst(parser, "pi", PETSC_PI);
+  mupDefineConst(parser, "_pi", PETSC_PI); /* muParser's own has 13 digits */
+  mupSetExpr(parser, text);
+  values = mupEvalMulti(parser, &n);
+  if (mupError(parser) || !values) {
+    HDGFailureRecord(fault, "%s", mupGetErrorMsg(parser));
+    return 0;
+  }
+  for (int c = 0; c < PetscMin(n, 3); c++) expression->constant[c] = values[c];
+  if (!mupGetExprVarNum(parser)) Release(expression);
+  return n;
+}
+
+static const double *Evaluate(HDGExpression expression)
+{
+  int n;
+
+  return expression->parser ? mupEvalMulti(expression->parser, &n) : expression->constant;
+}
+#else
+static void Release(HDGExpression expression)
+{
+  (void)expression;
+}
+
+static int Parse(HDGExpression expression, const char text[], HDGFailure *fault)
+{
+  (void)expression, (void)text;
+  HDGFailureRecord(fault, "hdgstokes was built without muParser, so it takes plain numbers only");
+  return 0;
+}
+
+static const double *Evaluate(HDGExpression expression)
+{
+  return expression->constant;
+}
+#endif
+
+static void Compile(HDGExpression expression, const char text[], HDGFailure *fault)
+{
+  const int needed = (int)expression->components;
+  int       n;
+
+  if (strlen(text) > MAX_LENGTH) {
+    HDGFailureRecord(fault, "the limit is %d characters", MAX_LENGTH);
+    return;
+  }
+  n = ReadNumbers(text, expression->constant);
+  if (!n) n = Parse(expression, text, fault);
+  if (n != needed && !(n == 1 && HDGExpressionIsZero(expression)))
+    HDGFailureRecord(fault, "it has %d component%s and needs %d (commas separate components)", n, n == 1 ? "" : "s", needed);
+  for (int c = 0; c < needed && !expression->parser; c++)
+    if (!isfinite(expression->constant[c])) HDGFailureRecord(fault, "its value is not finite");
+}
+
+PetscErrorCode HDGExpressionCreate(MPI_Comm comm, const char option[], const char text[], PetscInt components, HDGExpression *expression)
+{
+  HDGFailure fault = {0};
+  char      *line;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(expression));
+  (*expression)->components = components;
+  PetscCall(PetscStrallocpy(text, &line));
+  for (char *c = strpbrk(line, "\t\r\n"); c; c = strpbrk(c, "\t\r\n")) *c = ' ';
+  Compile(*expression, line, &fault);
+  PetscCall(PetscFree(line));
+  if (fault.failed) PetscCall(HDGExpressionDestroy(expression));
+  PetscCheck(!fault.failed, comm, PETSC_ERR_USER_INPUT, "Bad expression in %s '%.100s%s': %s", option, text, strlen(text) > 100 ? "..." : "",
+             fault.message);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGExpressionDestroy(HDGExpression *expression)
+{
+  PetscFunctionBegin;
+  if (*expression) Release(*expression);
+  PetscCall(PetscFree(*expression));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscBool HDGExpressionIsZero(HDGExpression expression)
+{
+  if (!expression) return PETSC_TRUE;
+  return (PetscBool)(!expression->parser && expression->constant[0] == 0 && expression->constant[1] == 0 && expression->constant[2] == 0);
+}
+
+PetscErrorCode HDGExpressionEvaluate(PetscInt dim, const PetscReal x[], PetscScalar value[], void *ctx)
+{
+  HDGExpression expression = ctx;
+  const double *result;
+
+  PetscFunctionBeginHot;
+  for (PetscInt d = 0; d < dim; d++) expression->x[d] = x[d];
+  result = Evaluate(expression);
+  PetscCheck(result, PETSC_COMM_SELF, PETSC_ERR_LIB, "muParser failed to evaluate an expression");
+  for (PetscInt c = 0; c < expression->components; c++) value[c] = result[c];
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

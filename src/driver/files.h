@@ -1,0 +1,17 @@
+/* The files of a run, found and checked before any work is done. */
+#ifndef HDG_FILES_H
+#define HDG_FILES_H
+
+#include "driver/arguments.h"
+#include "driver/options.h"
+
+typedef struct {
+  HDGList     fields;
+  const char *report; /* or NULL */
+} HDGOutputs;
+
+/* Collective. Points -dm_plex_filename to where the mesh is, and refuses an output that cannot be written or would replace another file of the run.
+ */
+PetscErrorCode HDGFilesPrepare(const HDGArguments *arguments, const HDGOptions *options, HDGOutputs *outputs);
+
+#endif

@@ -1,0 +1,33 @@
+#include "driver/json.h"
+#include "io/sets.h"
+#include <stdlib.h>
+
+void HDGJSONInteger(FILE *stream, const char before[], long long value)
+{
+  (void)fprintf(stream, "%s%lld", before, value);
+}
+
+void HDGJSONReal(FILE *stream, const char before[], double value)
+{
+  char text[32] = "null";
+
+  for (int digits = 15; digits <= 17 && isfinite(value); digits++) {
+    (void)snprintf(text, sizeof(text), "%.*g", digits, value);
+    if (strtod(text, NULL) == value) break;
+  }
+  (void)fprintf(stream, "%s%s%s", before, text, strpbrk(text, ".en") ? "" : ".0");
+}
+
+void HDGJSONString(FILE *stream, const char before[], const char text[])
+{
+  (void)fprintf(stream, "%s\"", before);
+  while (*text) {
+    const unsigned code = HDGNextCharacter(&text);
+
+    if (code == '"' || code == '\\') (void)fprintf(stream, "\\%c", (int)code);
+    else if (code >= ' ' && code <= '~') (void)fputc((int)code, stream);
+    else if (code < 0x10000) (void)fprintf(stream, "\\u%04x", code);
+    else (void)fprintf(stream, "\\u%04x\\u%04x", 0xD800 + ((code - 0x10000) >> 10), 0xDC00 + (code & 0x3FF)); /* a surrogate pair */
+  }
+  (void)fputc('"', stream);
+}

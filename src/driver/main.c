@@ -1,0 +1,38 @@
+/* The hdgstokes program: solves the Stokes problem that its options state. */
+#include "driver/errors.h"
+#include "driver/run.h"
+#include <hdgstokessys.h>
+
+enum { STATUS_SOLVED, STATUS_BAD_INPUT, STATUS_NOT_CONVERGED };
+
+static PetscErrorCode RunWithPetsc(HDGArguments *arguments, PetscBool *converged)
+{
+  PetscErrorCode code = HDGErrorsCatch(arguments);
+
+  if (!code) code = PetscInitialize(&arguments->argc, &arguments->argv, NULL, NULL);
+  if (code) return code;
+  HDGErrorsQuietSignals();
+  PetscCall(HDGFailureRaise(PETSC_COMM_WORLD, &arguments->failure));
+  PetscCall(HDGStokesInitializePackage());
+  if (arguments->help) PetscCall(HDGOptionsPrintHelp());
+  else PetscCall(HDGRun(arguments, converged));
+  return PetscFinalize();
+}
+
+int main(int argc, char *argv[])
+{
+  HDGArguments   arguments;
+  PetscBool      converged = PETSC_TRUE;
+  PetscErrorCode code;
+  int            provided;
+
+  /* MPI outlives PETSc here, so that ranks can agree on an error from PetscInitialize() or PetscFinalize() too. */
+  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+  HDGArgumentsCreate(argc, argv, &arguments);
+  code = RunWithPetsc(&arguments, &converged);
+  if (code) HDGErrorsReport(code);
+  MPI_Finalize();
+  HDGArgumentsDestroy(&arguments);
+  if (code) return STATUS_BAD_INPUT;
+  return converged ? STATUS_SOLVED : STATUS_NOT_CONVERGED;
+}

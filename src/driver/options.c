@@ -1,0 +1,239 @@
+#include "driver/options.h"
+#include <hdgstokessys.h>
+#include <ctype.h>
+#include <strings.h>
+
+#define MAX_NAME 200
+
+/* NAME and REGION stand for words of the user's. A switch is an option whose value is in brackets. */
+static const struct {
+  const char *name, *value, *meaning;
+} known[] = {
+    {"hdg_degree", "K", "velocity degree (2)"},
+    {"hdg_alpha", "A", "the paper's penalty A/h (automatic)"},
+    {"hdg_condense", "[0|1]", "eliminate the cell velocity (1)"},
+    {"hdg_equilibrate", "[0|1]", "scale the unknowns, so that the residual has no units (1)"},
+    {"hdg_simd", "SET", "instruction set of the cell kernels (the widest there is)"},
+    {"hdg_stress", "gradient|symmetric", "nu grad u - p I, or 2 nu eps(u) - p I (gradient)"},
+    {"hdg_viscosity", "EXPR", "nu (1)"},
+    {"hdg_viscosity_REGION", "EXPR", "nu in one region, given by name or id"},
+    {"hdg_reaction", "EXPR", "sigma (0)"},
+    {"hdg_force", "EXPR", "f (0)"},
+    {"hdg_boundary_velocity", "EXPR", "velocity where no named condition applies (0)"},
+    {"hdg_bc", "NAME,...", "names of boundary conditions"},
+    {"hdg_bc_NAME_type", "TYPE", "velocity, traction or slip (velocity)"},
+    {"hdg_bc_NAME_value", "EXPR", "its velocity or traction (0)"},
+    {"hdg_bc_NAME_sets", "SET,...", "its facets, by set name or id (the set NAME)"},
+    {"hdg_bc_NAME_where", "EXPR", "or the boundary facets whose centre satisfies EXPR"},
+    {"hdg_exact_velocity", "EXPR", "report the error against this velocity"},
+    {"hdg_exact_pressure", "EXPR", "report the error against this pressure"},
+    {"hdg_output", "F.vtu,G.exo", "write the fields"},
+    {"hdg_report", "F.json", "write the report"},
+};
+
+static const char helpHead[] = "Solves sigma u - div(stress) = f, div u = 0 by a hybridized discontinuous Galerkin method.\n"
+                               "Usage: [mpiexec -n N] hdgstokes [-options_file FILE] [options]\n\n"
+                               "Mesh:\n"
+                               "  -dm_plex_filename FILE            Gmsh or Exodus II file; without it a box:\n"
+                               "  -dm_plex_dim D  -dm_plex_simplex 0|1  -dm_plex_box_faces NX,NY  -dm_plex_box_lower X,Y  -dm_plex_box_upper X,Y\n"
+                               "  -dm_refine N                      refine uniformly N times\n\n"
+                               "Problem (defaults in parentheses; EXPR is in x, y, z and pi, with commas between components):\n";
+
+static const char helpTail[] = "\nSolver (right-preconditioned GMRES, -pc_type hdgstokes, -ksp_rtol 1e-8 on the true residual):\n"
+                               "  -pc_hdgstokes_schur mass|element|coupled\n"
+                               "  -pc_hdgstokes_form diagonal|sgs|sgs_signed|triangular\n"
+                               "  -pc_hdgstokes_velocity amg|auxiliary\n"
+                               "  -pc_type lu                       solve directly\n"
+                               "  -ksp_monitor, -ksp_view, -log_view and every other PETSc option; '-help 1' lists them during a run\n\n"
+                               "Exit status: 0 solved, 1 bad input, 2 not converged.\n";
+
+PetscErrorCode HDGOptionsPrintHelp(void)
+{
+  PetscFunctionBegin;
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "hdgstokes %d.%d.%d\n%s", HDGSTOKES_VERSION_MAJOR, HDGSTOKES_VERSION_MINOR, HDGSTOKES_VERSION_SUBMINOR,
+                        helpHead));
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(known); k++) {
+    char usage[MAX_NAME];
+
+    PetscCall(PetscSNPrintf(usage, sizeof(usage), "-%s %s", known[k].name, known[k].value));
+    PetscCall(PetscPrintf(PETSC_COMM_WORLD, "  %-33s %s\n", usage, known[k].meaning));
+  }
+  PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%s", helpTail));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The fewest characters to insert, delete or replace, in any letter case. */
+static int EditDistance(const char a[], const char b[])
+{
+  const int n = (int)strnlen(b, MAX_NAME);
+  int       row[MAX_NAME + 1];
+
+  for (int j = 0; j <= n; j++) row[j] = j;
+  for (; *a; a++) {
+    int diagonal = row[0]++;
+
+    for (int j = 1; j <= n; j++) {
+      const int replace = diagonal + (tolower((unsigned char)*a) != tolower((unsigned char)b[j - 1]));
+
+      diagonal = row[j];
+      row[j]   = PetscMin(replace, PetscMin(row[j], row[j - 1]) + 1);
+    }
+  }
+  return row[n];
+}
+
+typedef struct {
+  int    distance;
+  size_t entry;
+  char   name[MAX_NAME + 1];
+} Match;
+
+/* Holds `name` against an entry of the table, with `word` for its capitals. */
+static void Consider(const char name[], size_t entry, const char word[], Match *best)
+{
+  const char  *pattern = known[entry].name;
+  const size_t head    = strcspn(pattern, "NR");
+  Match        match   = {0, entry, ""};
+
+  (void)snprintf(match.name, sizeof(match.name), "%.*s%s%s", (int)head, pattern, word, pattern + head + strcspn(pattern + head, "_"));
+  match.distance = EditDistance(name, match.name);
+  if (match.distance < best->distance) *best = match;
+}
+
+static Match Nearest(const char name[], const HDGList *conditions)
+{
+  const char *word = strchr(name, '_'), *rest = word ? strchr(word + 1, '_') : NULL;
+  Match       best = {INT_MAX, 0, ""};
+
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(known); k++) {
+    if (strstr(known[k].name, "NAME")) {
+      for (int c = 0; c < conditions->n; c++) Consider(name, k, conditions->items[c], &best);
+    } else if (!strstr(known[k].name, "REGION")) Consider(name, k, "", &best);
+    else if (rest && rest[1]) Consider(name, k, rest + 1, &best);
+  }
+  return best;
+}
+
+/* Whether the name has the form of one of a condition's options; then `length` is that of the condition's name. */
+static PetscBool IsConditionOption(const char name[], int *length)
+{
+  const char  *tail = strrchr(name, '_');
+  const size_t head = strlen("hdg_bc_");
+
+  if (strncasecmp(name, "hdg_bc_", head) != 0 || tail <= name + head) return PETSC_FALSE;
+  *length = (int)(tail - name - (int)head);
+  for (size_t k = 0; k < PETSC_STATIC_ARRAY_LENGTH(known); k++)
+    if (strstr(known[k].name, "NAME") && !strcasecmp(tail, strrchr(known[k].name, '_'))) return PETSC_TRUE;
+  return PETSC_FALSE;
+}
+
+static PetscErrorCode CheckOption(const char name[], const char value[], const HDGList *conditions)
+{
+  const MPI_Comm comm  = PETSC_COMM_WORLD;
+  const Match    match = Nearest(name, conditions);
+  int            length;
+
+  PetscFunctionBegin;
+  if (strncasecmp(name + strspn(name, "-"), "hdg", 3) != 0 && match.distance > 2) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(strlen(name) <= MAX_NAME, comm, PETSC_ERR_USER_INPUT, "The option -%.60s... is longer than the limit of %d characters", name, MAX_NAME);
+  if (match.distance && IsConditionOption(name, &length)) {
+    PetscCheck(match.distance <= 2, comm, PETSC_ERR_USER_INPUT, "-%s belongs to no condition: add '%.*s' to -hdg_bc", name, length,
+               name + strlen("hdg_bc_"));
+    SETERRQ(comm, PETSC_ERR_USER_INPUT, "-%s belongs to no condition of -hdg_bc; did you mean -%s?", name, match.name);
+  }
+  PetscCheck(!match.distance, comm, PETSC_ERR_USER_INPUT, "Unknown option -%s; did you mean -%s? (-help lists them all)", name, match.name);
+  PetscCheck((value && value[strspn(value, " ")]) || known[match.entry].value[0] == '[', comm, PETSC_ERR_USER_INPUT,
+             "-%s has no value; PETSc takes one that begins with a minus sign and a letter for an option, so put 0 before the sign", name);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGOptionsCreate(HDGOptions *options)
+{
+  PetscInt n;
+  char   **names, **values;
+  HDGList  conditions;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
+  options->n = n;
+  PetscCall(PetscCalloc2(n, &options->names, n, &options->values));
+  for (PetscInt i = 0; i < n; i++) {
+    PetscCall(PetscStrallocpy(names[i], &options->names[i]));
+    PetscCall(PetscStrallocpy(values[i], &options->values[i]));
+  }
+  PetscCall(PetscOptionsLeftRestore(NULL, &n, &names, &values));
+  PetscCall(HDGOptionsGetList(options, "-hdg_bc", &conditions));
+  for (PetscInt i = 0; i < options->n; i++) PetscCall(CheckOption(options->names[i], options->values[i], &conditions));
+  PetscCall(HDGListDestroy(&conditions));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGOptionsDestroy(HDGOptions *options)
+{
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < options->n; i++) {
+    PetscCall(PetscFree(options->names[i]));
+    PetscCall(PetscFree(options->values[i]));
+  }
+  PetscCall(PetscFree2(options->names, options->values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGOptionsGet(const HDGOptions *options, const char name[], const char *value[])
+{
+  PetscFunctionBegin;
+  *value = NULL;
+  for (PetscInt i = 0; i < options->n; i++) {
+    if (strcasecmp(options->names[i], name + 1) != 0) continue;
+    *value = options->values[i];
+    PetscCall(PetscOptionsFindPair(NULL, NULL, name, NULL, NULL)); /* marks it as used */
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGOptionsGetList(const HDGOptions *options, const char name[], HDGList *list)
+{
+  const char *value;
+
+  PetscFunctionBegin;
+  *list = (HDGList){0, NULL};
+  PetscCall(HDGOptionsGet(options, name, &value));
+  if (!value) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscMalloc1(strlen(value) / 2 + 1, &list->items));
+  for (const char *item = value + strspn(value, ", \t\n"); *item; item += strspn(item, ", \t\n")) {
+    size_t length = strcspn(item, ",");
+
+    while (isspace((unsigned char)item[length - 1]) && length > 1) length--;
+    PetscCall(PetscCalloc1(length + 1, &list->items[list->n]));
+    PetscCall(PetscArraycpy(list->items[list->n], item, length));
+    list->n++;
+    item += length;
+  }
+  PetscCheck(list->n, PETSC_COMM_WORLD, PETSC_ERR_USER_INPUT, "%s '%s' is an empty list", name, value);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGListDestroy(HDGList *list)
+{
+  PetscFunctionBegin;
+  for (int i = 0; i < list->n; i++) PetscCall(PetscFree(list->items[i]));
+  PetscCall(PetscFree(list->items));
+  list->n = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGOptionsNoteUnused(void)
+{
+  static const char *const prefixes[] = {"dm_", "ksp_", "pc_", "fieldsplit_", "mat_", "hdg_"};
+  PetscInt                 n;
+  char                   **names, **values;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsLeftGet(NULL, &n, &names, &values));
+  for (PetscInt i = 0; i < n; i++)
+    for (size_t p = 0; p < PETSC_STATIC_ARRAY_LENGTH(prefixes); p++)
+      if (!strncasecmp(names[i], prefixes[p], strlen(prefixes[p])))
+        PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Note: the option -%s was not used.\n", names[i]));
+  PetscCall(PetscOptionsLeftRestore(NULL, &n, &names, &values));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

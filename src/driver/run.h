@@ -1,0 +1,10 @@
+/* One run of the driver, from the mesh to the report. */
+#ifndef HDG_RUN_H
+#define HDG_RUN_H
+
+#include "driver/arguments.h"
+#include "driver/options.h"
+
+PetscErrorCode HDGRun(const HDGArguments *arguments, PetscBool *converged);
+
+#endif
