@@ -47,6 +47,16 @@ static void Release(HDGExpression expression)
   expression->parser = NULL;
 }
 
+/* muParser's message may quote the whole text, and version 2.3.3 then overruns its buffer of 2048 bytes. */
+static void RecordParserError(muParserHandle_t parser, const char text[], HDGFailure *fault)
+{
+  const int length = (int)strlen(text), position = mupGetErrorPos(parser);
+
+  if (length < 1500) HDGFailureRecord(fault, "%s", mupGetErrorMsg(parser));
+  else if (position < 0 || position >= length) HDGFailureRecord(fault, "it ends too soon, or its parentheses do not match");
+  else HDGFailureRecord(fault, "muParser cannot read it at position %d, near '%.40s'", position, text + PetscMax(position - 10, 0));
+}
+
 /* Returns the number of components. The parser is kept only if the value depends on the point. */
 static int Parse(HDGExpression expression, const char text[], HDGFailure *fault)
 {
@@ -66,7 +76,7 @@ static int Parse(HDGExpression expression, const char text[], HDGFailure *fault)
   mupSetExpr(parser, text);
   values = mupEvalMulti(parser, &n);
   if (mupError(parser) || !values) {
-    HDGFailureRecord(fault, "%s", mupGetErrorMsg(parser));
+    RecordParserError(parser, text, fault);
     return 0;
   }
   for (int c = 0; c < PetscMin(n, 3); c++) expression->constant[c] = values[c];

@@ -179,7 +179,7 @@ PetscErrorCode HDGReportWrite(const HDGReport *report, const char path[])
   PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
   PetscCall(HDGAtomicBegin(PETSC_COMM_WORLD, path, &file));
   if (!rank) {
-    FILE *stream = fopen(file.temporary, "w");
+    FILE *stream = fopen(file.temporary, "a"); /* it is empty, unless it is standard output */
     int   failed = !stream;
 
     if (stream) {
