@@ -1,0 +1,63 @@
+/* Applies the inner preconditioner to vectors in the matrix's own ordering, signs and scaling. */
+#include "pc/stokesimpl.h"
+
+/* J = diag(I, -I), in place. */
+static PetscErrorCode NegatePressure(const PC_HDGStokes *hdg, Vec v)
+{
+  PetscScalar *value;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArray(v, &value));
+  for (PetscInt i = hdg->splits[0].localSize; i < n; i++) value[i] = -value[i];
+  PetscCall(VecRestoreArray(v, &value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes *in the inner right-hand side; it is x itself if nothing has to change. */
+static PetscErrorCode Enter(PC_HDGStokes *hdg, Vec x, Vec scale, PetscBool negate, Vec *in)
+{
+  HDGOrdering *ordering = &hdg->system.ordering;
+
+  PetscFunctionBegin;
+  *in = x;
+  if (!ordering->scatter && !scale && !negate) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ordering->in) PetscCall(HDGSystemCreateVec(&hdg->system, &ordering->in));
+  *in = ordering->in;
+  if (ordering->scatter) {
+    PetscCall(VecScatterBegin(ordering->scatter, x, *in, INSERT_VALUES, SCATTER_FORWARD));
+    PetscCall(VecScatterEnd(ordering->scatter, x, *in, INSERT_VALUES, SCATTER_FORWARD));
+    x = *in;
+  }
+  PetscCall(scale ? VecPointwiseMult(*in, x, scale) : VecCopy(x, *in));
+  if (negate) PetscCall(NegatePressure(hdg, *in));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGPCApplyInner(PC pc, Vec x, Vec y, PetscBool transpose)
+{
+  PC_HDGStokes   *hdg      = pc->data;
+  HDGOrdering    *ordering = &hdg->system.ordering;
+  const PetscBool definite = HDGFormIsDefinite(hdg->method.form);
+  /* For a symmetric matrix a definite form must stay definite, even if some of the rows, or all, have the other sign. */
+  const Vec left   = definite && !hdg->system.negated ? ordering->right : ordering->left;
+  const Vec before = transpose ? ordering->right : left, after = transpose ? left : ordering->right;
+  Vec       in, out                                            = y;
+
+  PetscFunctionBegin;
+  PetscCall(Enter(hdg, x, before, (PetscBool)(!definite && transpose), &in));
+  if (ordering->scatter) {
+    if (!ordering->out) PetscCall(VecDuplicate(in, &ordering->out));
+    out = ordering->out;
+  }
+  PetscCall(transpose ? PCApplyTranspose(hdg->inner, in, out) : PCApply(hdg->inner, in, out));
+  if (hdg->inner->failedreason != PC_NOERROR) pc->failedreason = PC_SUBPC_ERROR;
+  if (!definite && !transpose) PetscCall(NegatePressure(hdg, out));
+  if (after) PetscCall(VecPointwiseMult(out, out, after));
+  if (ordering->scatter) {
+    PetscCall(VecScatterBegin(ordering->scatter, out, y, INSERT_VALUES, SCATTER_REVERSE));
+    PetscCall(VecScatterEnd(ordering->scatter, out, y, INSERT_VALUES, SCATTER_REVERSE));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

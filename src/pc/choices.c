@@ -1,0 +1,218 @@
+/* The public functions that choose the method of PCHDGSTOKES. */
+#include "pc/stokesimpl.h"
+
+/* As in PETSc, a setter does nothing to a PC of another type (*hdg is then NULL), and a getter refuses it. */
+PetscErrorCode HDGPCGetContext(PC pc, PetscBool required, PC_HDGStokes **hdg)
+{
+  PetscFunctionBegin;
+  *hdg = NULL;
+  PetscValidHeaderSpecific(pc, PC_CLASSID, 1);
+  PetscTryMethod(pc, HDG_CONTEXT_QUERY, (PC, PC_HDGStokes **), (pc, hdg));
+  PetscCheck(*hdg || !required, HDGComm(pc), PETSC_ERR_ARG_WRONG, "The PC is not of type " PCHDGSTOKES);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCHDGStokesSetSchurType - Sets the approximation of the pressure Schur complement
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- type - `PC_HDGSTOKES_SCHUR_MASS` (the two mass matrices), `PC_HDGSTOKES_SCHUR_ELEMENT` (the matrix's own two diagonal blocks) or
+         `PC_HDGSTOKES_SCHUR_COUPLED` (its whole pressure block, made definite)
+
+  Options Database Key:
+. -pc_hdgstokes_schur (mass|element|coupled) - the approximation of the pressure Schur complement
+
+  Level: intermediate
+
+.seealso: `PCHDGSTOKES`, `PCHDGStokesGetSchurType()`
+@*/
+PetscErrorCode PCHDGStokesSetSchurType(PC pc, PCHDGStokesSchurType type)
+{
+  PC_HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGPCGetContext(pc, PETSC_FALSE, &hdg));
+  PetscValidLogicalCollectiveEnum(pc, type, 2);
+  PetscCheck((unsigned)type <= PC_HDGSTOKES_SCHUR_COUPLED, HDGComm(pc), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PCHDGStokesSchurType", (int)type);
+  if (!hdg) PetscFunctionReturn(PETSC_SUCCESS);
+  if (hdg->method.schur != type) pc->setupcalled = PETSC_FALSE;
+  hdg->method.schur = type;
+  hdg->named.schur  = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCHDGStokesGetSchurType - Gets the approximation of the pressure Schur complement
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. type - the one that was set, or else the default, which is final only after a solve
+
+  Level: intermediate
+
+.seealso: `PCHDGSTOKES`, `PCHDGStokesSetSchurType()`
+@*/
+PetscErrorCode PCHDGStokesGetSchurType(PC pc, PCHDGStokesSchurType *type)
+{
+  PC_HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGPCGetContext(pc, PETSC_TRUE, &hdg));
+  PetscAssertPointer(type, 2);
+  *type = hdg->method.schur;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCHDGStokesSetForm - Sets how the blocks are combined
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- form - `PC_HDGSTOKES_FORM_DIAGONAL` or `PC_HDGSTOKES_FORM_SGS`, which are positive definite as `KSPMINRES` needs, or
+         `PC_HDGSTOKES_FORM_SGS_SIGNED` or `PC_HDGSTOKES_FORM_TRIANGULAR`, which take fewer iterations of `KSPGMRES`
+
+  Options Database Key:
+. -pc_hdgstokes_form (diagonal|sgs|sgs_signed|triangular) - how the blocks are combined
+
+  Level: intermediate
+
+.seealso: `PCHDGSTOKES`, `PCHDGStokesGetForm()`
+@*/
+PetscErrorCode PCHDGStokesSetForm(PC pc, PCHDGStokesForm form)
+{
+  PC_HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGPCGetContext(pc, PETSC_FALSE, &hdg));
+  PetscValidLogicalCollectiveEnum(pc, form, 2);
+  PetscCheck((unsigned)form <= PC_HDGSTOKES_FORM_TRIANGULAR, HDGComm(pc), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PCHDGStokesForm", (int)form);
+  if (!hdg) PetscFunctionReturn(PETSC_SUCCESS);
+  if (hdg->method.form != form) pc->setupcalled = PETSC_FALSE;
+  hdg->method.form = form;
+  hdg->named.form  = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCHDGStokesGetForm - Gets how the blocks are combined
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. form - the one that was set, or else the default, which is final only after a solve
+
+  Level: intermediate
+
+.seealso: `PCHDGSTOKES`, `PCHDGStokesSetForm()`
+@*/
+PetscErrorCode PCHDGStokesGetForm(PC pc, PCHDGStokesForm *form)
+{
+  PC_HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGPCGetContext(pc, PETSC_TRUE, &hdg));
+  PetscAssertPointer(form, 2);
+  *form = hdg->method.form;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCHDGStokesSetVelocityType - Sets the multigrid cycle for the velocity
+
+  Logically Collective
+
+  Input Parameters:
++ pc   - the preconditioner
+- type - `PC_HDGSTOKES_VELOCITY_AMG` (algebraic multigrid on the facet matrix) or `PC_HDGSTOKES_VELOCITY_AUXILIARY` (a cycle through
+         continuous spaces)
+
+  Options Database Key:
+. -pc_hdgstokes_velocity (amg|auxiliary) - the multigrid cycle for the velocity
+
+  Level: intermediate
+
+.seealso: `PCHDGSTOKES`, `PCHDGStokesGetVelocityType()`
+@*/
+PetscErrorCode PCHDGStokesSetVelocityType(PC pc, PCHDGStokesVelocityType type)
+{
+  PC_HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGPCGetContext(pc, PETSC_FALSE, &hdg));
+  PetscValidLogicalCollectiveEnum(pc, type, 2);
+  PetscCheck((unsigned)type <= PC_HDGSTOKES_VELOCITY_AUXILIARY, HDGComm(pc), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PCHDGStokesVelocityType",
+             (int)type);
+  if (!hdg) PetscFunctionReturn(PETSC_SUCCESS);
+  if (hdg->method.velocity != type) pc->setupcalled = PETSC_FALSE;
+  hdg->method.velocity = type;
+  hdg->named.velocity  = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  PCHDGStokesGetVelocityType - Gets the multigrid cycle for the velocity
+
+  Not Collective
+
+  Input Parameter:
+. pc - the preconditioner
+
+  Output Parameter:
+. type - the one that was set, or else the default, which is final only after a solve
+
+  Level: intermediate
+
+.seealso: `PCHDGSTOKES`, `PCHDGStokesSetVelocityType()`
+@*/
+PetscErrorCode PCHDGStokesGetVelocityType(PC pc, PCHDGStokesVelocityType *type)
+{
+  PC_HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGPCGetContext(pc, PETSC_TRUE, &hdg));
+  PetscAssertPointer(type, 2);
+  *type = hdg->method.velocity;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@C
+  PCHDGStokesGetSubKSP - Gets the block solvers
+
+  Collective
+
+  Input Parameter:
+. pc - the preconditioner, with its operators set
+
+  Output Parameters:
++ n      - 2 for `PC_HDGSTOKES_SCHUR_COUPLED`, otherwise 3; may be `NULL`
+- subksp - the solvers of ubar and the pressure, or of ubar, p and pbar. Free the array, but not the solvers, with `PetscFree()`
+
+  Level: advanced
+
+  Note:
+  The solvers last from one matrix to the next. `PCReset()`, fields of other sizes, or another choice of method may replace them.
+
+.seealso: `PCHDGSTOKES`, `PCFieldSplitGetSubKSP()`
+@*/
+PetscErrorCode PCHDGStokesGetSubKSP(PC pc, PetscInt *n, KSP *subksp[])
+{
+  PC_HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGPCGetContext(pc, PETSC_TRUE, &hdg));
+  PetscAssertPointer(subksp, 3);
+  PetscCall(PCFieldSplitGetSubKSP(pc, n, subksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,306 @@
+/* Finds the velocity and the pressures of a matrix: from the user, a DM, a MatNest or the entries, in that order. */
+#include "pc/system.h"
+#include <petsc/private/pcimpl.h>
+#include <petscdm.h>
+
+static PetscErrorCode ProviderGetRows(DM dm, const HDGProvider *provider, IS rows[])
+{
+  PetscInt first, velocities, cells, facets;
+
+  PetscFunctionBegin;
+  PetscCall(provider->fields(dm, &rows[HDG_VELOCITY], &rows[HDG_CELL_PRESSURE], &rows[HDG_FACET_PRESSURE]));
+  PetscCall(ISStrideGetInfo(rows[HDG_VELOCITY], &first, NULL));
+  PetscCall(ISGetLocalSize(rows[HDG_VELOCITY], &velocities));
+  PetscCall(ISGetLocalSize(rows[HDG_CELL_PRESSURE], &cells));
+  PetscCall(ISGetLocalSize(rows[HDG_FACET_PRESSURE], &facets));
+  PetscCall(ISCreateStride(HDGComm(dm), cells + facets, first + velocities, 1, &rows[HDG_PRESSURE]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Whether the matrix maps a random vector on the field `from` to the same values on the other field as the DM's B' or B does. */
+static PetscErrorCode CouplingAgrees(const HDGSystem *system, Mat gradient, HDGField from, PetscBool *agrees)
+{
+  const HDGField to = from == HDG_PRESSURE ? HDG_VELOCITY : HDG_PRESSURE;
+  Vec            x, y, xPart, yPart, expected;
+  PetscReal      size, error;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(system->matrix, &x, &y));
+  PetscCall(MatCreateVecs(gradient, to == HDG_PRESSURE ? &expected : NULL, to == HDG_VELOCITY ? &expected : NULL));
+  PetscCall(VecGetSubVector(x, system->rows[from], &xPart));
+  PetscCall(VecSetRandom(xPart, NULL));
+  PetscCall(from == HDG_PRESSURE ? MatMult(gradient, xPart, expected) : MatMultTranspose(gradient, xPart, expected));
+  PetscCall(VecRestoreSubVector(x, system->rows[from], &xPart));
+  PetscCall(MatMult(system->matrix, x, y));
+  PetscCall(VecNorm(expected, NORM_2, &size));
+  PetscCall(VecGetSubVector(y, system->rows[to], &yPart));
+  PetscCall(VecAXPY(expected, -1, yPart));
+  PetscCall(VecRestoreSubVector(y, system->rows[to], &yPart));
+  PetscCall(VecNorm(expected, NORM_2, &error));
+  *agrees = (PetscBool)(error <= 1e-4 * size); /* loose enough for a finite-difference Jacobian */
+  PetscCall(VecDestroy(&expected));
+  PetscCall(VecDestroy(&x));
+  PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A program may have scaled an assembled matrix or negated rows of it; the DM's operators then belong to another system. */
+static PetscErrorCode ProviderDescribesMatrix(const HDGSystem *system, PetscBool *describes)
+{
+  DM        owner;
+  Mat       gradient;
+  PetscBool isShell;
+
+  PetscFunctionBegin;
+  *describes = PETSC_TRUE;
+  PetscCall(MatGetDM(system->matrix, &owner));
+  PetscCall(PetscObjectTypeCompare((PetscObject)system->matrix, MATSHELL, &isShell));
+  if ((isShell && owner == system->dm) || !system->provider->gradient) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(system->provider->gradient(system->dm, &gradient));
+  PetscCall(CouplingAgrees(system, gradient, HDG_PRESSURE, describes));
+  if (*describes) PetscCall(CouplingAgrees(system, gradient, HDG_VELOCITY, describes));
+  PetscCall(MatDestroy(&gradient));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The user's own fields come first, but if they only repeat the DM's they need not cost the fast path. */
+static PetscErrorCode ProviderFits(const HDGSystem *system, const HDGFieldList *supplied, PetscBool *fits)
+{
+  PetscInt velocities, pressures, rows;
+  int      same;
+
+  PetscFunctionBegin;
+  PetscCall(ISGetLocalSize(system->rows[HDG_VELOCITY], &velocities));
+  PetscCall(ISGetLocalSize(system->rows[HDG_PRESSURE], &pressures));
+  PetscCall(MatGetLocalSize(system->matrix, &rows, NULL));
+  same = velocities + pressures == rows;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, HDGComm(system->matrix)));
+  *fits = (PetscBool)(same && !supplied->count);
+  for (PetscInt f = 0; same && !*fits && f < supplied->count; f++) PetscCall(ISEqualUnsorted(supplied->sets[f], system->rows[HDG_VELOCITY], fits));
+  if (*fits) PetscCall(ProviderDescribesMatrix(system, fits));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TryProvider(HDGSystem *system, DM dm, const HDGFieldList *supplied)
+{
+  HDGProviderQueryFn *query = NULL;
+  PetscBool           fits;
+  int                 relation;
+
+  PetscFunctionBegin;
+  if (dm && !system->provider) PetscCall(PetscObjectQueryFunction((PetscObject)dm, HDG_PROVIDER_QUERY, &query));
+  if (!query) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCallMPI(MPI_Comm_compare(HDGComm(dm), HDGComm(system->matrix), &relation));
+  if (relation != MPI_IDENT && relation != MPI_CONGRUENT) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscObjectReference((PetscObject)dm));
+  system->dm = dm;
+  PetscCall(query(dm, &system->provider));
+  PetscCall(ProviderGetRows(dm, system->provider, system->rows));
+  PetscCall(ProviderFits(system, supplied, &fits));
+  if (fits) PetscFunctionReturn(PETSC_SUCCESS);
+  system->provider = NULL;
+  PetscCall(DMDestroy(&system->dm));
+  for (int f = 0; f < HDG_NUM_FIELDS; f++) PetscCall(ISDestroy(&system->rows[f]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* +1 for a velocity, -1 for a pressure, 0 for a name that says neither. */
+static int SideOfName(const char name[])
+{
+  static const char *const velocities[] = {"ubar", "u", "velocity"}, *const pressures[] = {"pbar", "p", "pressure"};
+
+  for (int i = 0; name && i < 3; i++) {
+    if (!strcmp(name, velocities[i])) return 1;
+    if (!strcmp(name, pressures[i])) return -1;
+  }
+  return 0;
+}
+
+/* Gives each field the side that most of its rows are on. */
+static PetscErrorCode SidesOfFields(HDGSystem *system, const HDGFieldList *list, Vec diagonal, int side[])
+{
+  Vec       sides, part;
+  PetscBool named = PETSC_TRUE, decided;
+
+  PetscFunctionBegin;
+  for (PetscInt f = 0; f < list->count; f++) {
+    side[f] = SideOfName(list->names[f]);
+    if (!side[f]) named = PETSC_FALSE;
+  }
+  if (named) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(VecDuplicate(diagonal, &sides));
+  PetscCall(HDGSystemInferSides(system, diagonal, PETSC_FALSE, sides, &decided));
+  for (PetscInt f = 0; f < list->count; f++) {
+    PetscScalar sum;
+
+    PetscCall(VecGetSubVector(sides, list->sets[f], &part));
+    PetscCall(VecSum(part, &sum));
+    PetscCall(VecRestoreSubVector(sides, list->sets[f], &part));
+    side[f] = decided ? (sum >= 0 ? 1 : -1) : (f ? -1 : 1);
+  }
+  PetscCall(VecDestroy(&sides));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode MeanRowLength(HDGSystem *system, IS field, PetscReal *length)
+{
+  Mat      block;
+  MatInfo  info;
+  IS       sorted;
+  PetscInt size;
+
+  PetscFunctionBegin;
+  PetscCall(HDGSystemAssemble(system));
+  PetscCall(ISDuplicate(field, &sorted));
+  PetscCall(ISSetBlockSize(sorted, 1));
+  PetscCall(ISSort(sorted));
+  PetscCall(MatCreateSubMatrix(system->assembled, sorted, sorted, MAT_INITIAL_MATRIX, &block));
+  PetscCall(MatGetInfo(block, MAT_GLOBAL_SUM, &info));
+  PetscCall(ISGetSize(field, &size));
+  *length = info.nz_used / (PetscReal)PetscMax(size, 1);
+  PetscCall(MatDestroy(&block));
+  PetscCall(ISDestroy(&sorted));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Puts the cell pressure first. Without a name it is known by its diagonal block, which couples nothing outside one cell. */
+static PetscErrorCode OrderPressures(HDGSystem *system, const HDGFieldList *list, PetscInt at[2])
+{
+  const char *first = list->names[at[0]], *second = list->names[at[1]];
+  PetscBool   swap = (PetscBool)(first && !strcmp(first, "pbar"));
+
+  PetscFunctionBegin;
+  if (!swap && !(second && !strcmp(second, "pbar"))) {
+    PetscReal length[2];
+
+    for (int i = 0; i < 2; i++) PetscCall(MeanRowLength(system, list->sets[at[i]], &length[i]));
+    swap = (PetscBool)(length[1] < length[0]);
+  }
+  if (swap) {
+    const PetscInt cell = at[1];
+
+    at[1] = at[0];
+    at[0] = cell;
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new set on the matrix's communicator, without what was composed on the parts: a null space there must not reach a block. */
+static PetscErrorCode JoinSets(const HDGSystem *system, const HDGFieldList *list, PetscInt n, const PetscInt at[], IS *joined)
+{
+  IS       parts[HDG_MAX_FIELDS], all;
+  PetscInt size, blockSize = 1;
+
+  const PetscInt *rows;
+
+  PetscFunctionBegin;
+  for (PetscInt i = 0; i < n; i++) parts[i] = list->sets[at[i]];
+  if (n == 1) PetscCall(ISGetBlockSize(parts[0], &blockSize));
+  PetscCall(ISConcatenate(HDGComm(system->matrix), n, parts, &all));
+  PetscCall(ISGetLocalSize(all, &size));
+  PetscCall(ISGetIndices(all, &rows));
+  PetscCall(ISCreateGeneral(HDGComm(system->matrix), size, rows, PETSC_COPY_VALUES, joined));
+  PetscCall(ISRestoreIndices(all, &rows));
+  PetscCall(ISDestroy(&all));
+  PetscCall(ISSetBlockSize(*joined, blockSize));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RowsFromList(HDGSystem *system, HDGFieldList *list, Vec diagonal)
+{
+  int      side[HDG_MAX_FIELDS];
+  PetscInt velocity[HDG_MAX_FIELDS], pressure[HDG_MAX_FIELDS], velocities = 0, pressures = 0;
+
+  PetscFunctionBegin;
+  PetscCall(HDGFieldListComplete(list, system->matrix));
+  PetscCall(SidesOfFields(system, list, diagonal, side));
+  for (PetscInt f = 0; f < list->count; f++) {
+    if (side[f] > 0) velocity[velocities++] = f;
+    else pressure[pressures++] = f;
+  }
+  PetscCheck(velocities && (pressures == 1 || pressures == 2), HDGComm(system->matrix), PETSC_ERR_ARG_WRONG,
+             "PCHDGSTOKES needs a velocity and one or two pressures, but of the fields from %s %" PetscInt_FMT
+             " look like velocities and %" PetscInt_FMT " like pressures; name them with PCHDGStokesSetFields()",
+             system->source, velocities, pressures);
+  if (pressures == 2) {
+    PetscCall(OrderPressures(system, list, pressure));
+    PetscCall(JoinSets(system, list, 1, &pressure[0], &system->rows[HDG_CELL_PRESSURE]));
+    PetscCall(JoinSets(system, list, 1, &pressure[1], &system->rows[HDG_FACET_PRESSURE]));
+  }
+  PetscCall(JoinSets(system, list, velocities, velocity, &system->rows[HDG_VELOCITY]));
+  PetscCall(JoinSets(system, list, pressures, pressure, &system->rows[HDG_PRESSURE]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode RowsFromEntries(HDGSystem *system, Vec diagonal)
+{
+  Vec       sides, zero;
+  PetscBool decided;
+
+  PetscFunctionBegin;
+  PetscCall(VecDuplicate(diagonal, &sides));
+  PetscCall(HDGSystemInferSides(system, diagonal, PETSC_TRUE, sides, &decided));
+  PetscCall(VecDuplicate(diagonal, &zero));
+  PetscCall(VecWhichGreaterThan(sides, zero, &system->rows[HDG_VELOCITY]));
+  PetscCall(VecWhichLessThan(sides, zero, &system->rows[HDG_PRESSURE]));
+  PetscCall(VecDestroy(&sides));
+  PetscCall(VecDestroy(&zero));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CollectFields(HDGSystem *system, const DM dms[], const HDGFieldList *supplied, HDGFieldList *list)
+{
+  PetscFunctionBegin;
+  system->source = "the index sets supplied";
+  for (PetscInt f = 0; f < supplied->count; f++) PetscCall(HDGFieldListAdd(list, supplied->names[f], supplied->sets[f]));
+  if (list->count) PetscFunctionReturn(PETSC_SUCCESS);
+  system->source = "the DM";
+  for (int i = 0; i < 2 && !list->count; i++) PetscCall(HDGFieldListFromDM(dms[i], system->matrix, list));
+  if (list->count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HDGFieldListFromNest(system->matrix, list));
+  system->source = list->count ? "the MatNest" : "the matrix entries";
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FindForeign(HDGSystem *system, const DM dms[], const HDGFieldList *supplied)
+{
+  HDGFieldList list = {0};
+  Vec          diagonal;
+  PetscReal    norm;
+
+  PetscFunctionBegin;
+  PetscCall(HDGSystemAssemble(system));
+  PetscCall(MatCreateVecs(system->assembled, NULL, &diagonal));
+  PetscCall(MatGetDiagonal(system->assembled, diagonal));
+  PetscCall(VecNorm(diagonal, NORM_1, &norm));
+  PetscCheck(!PetscIsInfOrNanReal(norm), HDGComm(diagonal), PETSC_ERR_FP, "The matrix given to PCHDGSTOKES has a diagonal entry that is not finite");
+  PetscCall(CollectFields(system, dms, supplied, &list));
+  PetscCall(list.count ? RowsFromList(system, &list, diagonal) : RowsFromEntries(system, diagonal));
+  PetscCall(HDGFieldListClear(&list));
+  PetscCall(HDGSystemSetOrdering(system));
+  PetscCall(HDGSystemFindSigns(system, diagonal));
+  PetscCall(VecDestroy(&diagonal));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGSystemFind(HDGSystem *system, PC pc, const HDGFieldList *supplied)
+{
+  DM        dms[3] = {NULL, pc->dm, NULL};
+  PetscBool square;
+
+  PetscFunctionBegin;
+  PetscCall(HDGSystemClear(system));
+  PetscCall(MatHasCongruentLayouts(pc->pmat, &square));
+  PetscCheck(square, HDGComm(pc), PETSC_ERR_ARG_SIZ, "PCHDGSTOKES needs a square matrix whose rows and columns are distributed alike");
+  PetscCall(PetscObjectReference((PetscObject)pc->pmat));
+  system->matrix = pc->pmat;
+  PetscCall(MatGetDM(pc->pmat, &dms[0]));
+  PetscCall(MatGetDM(pc->mat, &dms[2]));
+  for (int i = 0; i < 3; i++) PetscCall(TryProvider(system, dms[i], supplied));
+  if (system->provider) {
+    system->source    = "DMHDGSTOKES";
+    system->condensed = (PetscBool)(system->provider->gradient != NULL);
+    PetscCall(HDGSystemSetOrdering(system));
+  } else PetscCall(FindForeign(system, dms, supplied));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

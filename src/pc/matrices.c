@@ -1,0 +1,115 @@
+/* Matrix conversions that PETSc has only in part. */
+#include "pc/system.h"
+#include <petsc/private/petscimpl.h>
+#include <petscdm.h>
+
+/* PETSc converts a MatNest only if its blocks have MatGetRow(), which SBAIJ and virtual transposes lack. */
+static PetscErrorCode CopyNest(Mat nest, Mat *copy)
+{
+  PetscInt rows, columns;
+  IS      *rowSets, *columnSets;
+  Mat    **blocks, *plain, plainNest;
+
+  PetscFunctionBegin;
+  PetscCall(MatNestGetSubMats(nest, &rows, &columns, &blocks));
+  PetscCall(PetscCalloc3(rows, &rowSets, columns, &columnSets, rows * columns, &plain));
+  PetscCall(MatNestGetISs(nest, rowSets, columnSets));
+  for (PetscInt i = 0; i < rows * columns; i++) {
+    if (blocks[i / columns][i % columns]) PetscCall(HDGMatGetAsAIJ(blocks[i / columns][i % columns], &plain[i]));
+  }
+  PetscCall(MatCreateNest(HDGComm(nest), rows, rowSets, columns, columnSets, plain, &plainNest));
+  PetscCall(MatConvert(plainNest, MATAIJ, MAT_INITIAL_MATRIX, copy));
+  PetscCall(MatDestroy(&plainNest));
+  for (PetscInt i = 0; i < rows * columns; i++) PetscCall(MatDestroy(&plain[i]));
+  PetscCall(PetscFree3(rowSets, columnSets, plain));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A copy that the caller may change, with no null space. */
+PetscErrorCode HDGMatCopyAsAIJ(Mat matrix, Mat *copy)
+{
+  PetscBool           isNest, isOpaque;
+  DM                  dm;
+  HDGProviderQueryFn *query = NULL;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)matrix, MATNEST, &isNest));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &isOpaque, MATSHELL, MATMFFD, MATPYTHON, MATSUBMATRIX, MATSCHURCOMPLEMENT, ""));
+  /* PETSc would convert these with one product for each column; only a DM's shell is trusted to know better. */
+  PetscCall(MatGetDM(matrix, &dm));
+  if (dm) PetscCall(PetscObjectQueryFunction((PetscObject)dm, HDG_PROVIDER_QUERY, &query));
+  PetscCheck(!isOpaque || query, HDGComm(matrix), PETSC_ERR_SUP,
+             "PCHDGSTOKES needs the entries of the matrix, which one of type %s does not give; pass an assembled matrix as the second operator",
+             ((PetscObject)matrix)->type_name);
+  PetscCall(isNest ? CopyNest(matrix, copy) : MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, copy));
+  PetscCall(MatSetNullSpace(*copy, NULL));
+  PetscCall(MatSetTransposeNullSpace(*copy, NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A new reference to the matrix itself if it is AIJ, and otherwise a copy. */
+PetscErrorCode HDGMatGetAsAIJ(Mat matrix, Mat *aij)
+{
+  PetscBool isAIJ;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)matrix, &isAIJ, MATSEQAIJ, MATMPIAIJ, ""));
+  if (isAIJ) {
+    PetscCall(PetscObjectReference((PetscObject)matrix));
+    *aij = matrix;
+  } else PetscCall(HDGMatCopyAsAIJ(matrix, aij));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The matrix Q with Q'x = x[rows], for an x with localRows entries on this rank. */
+PetscErrorCode HDGMatCreateSelection(MPI_Comm comm, PetscInt localRows, IS rows, Mat *selection)
+{
+  const PetscInt *row;
+  PetscInt        n, first;
+
+  PetscFunctionBegin;
+  PetscCall(ISGetLocalSize(rows, &n));
+  PetscCall(MatCreateAIJ(comm, localRows, n, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 1, NULL, selection));
+  PetscCall(MatGetOwnershipRangeColumn(*selection, &first, NULL));
+  PetscCall(ISGetIndices(rows, &row));
+  for (PetscInt i = 0; i < n; i++) PetscCall(MatSetValue(*selection, row[i], first + i, 1, INSERT_VALUES));
+  PetscCall(ISRestoreIndices(rows, &row));
+  PetscCall(MatAssemblyBegin(*selection, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*selection, MAT_FINAL_ASSEMBLY));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TransposeMult(Mat transpose, Vec x, Vec y)
+{
+  Mat matrix;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(transpose, &matrix));
+  PetscCall(MatMultTranspose(matrix, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode TransposeMultTranspose(Mat transpose, Vec x, Vec y)
+{
+  Mat matrix;
+
+  PetscFunctionBegin;
+  PetscCall(MatShellGetContext(transpose, &matrix));
+  PetscCall(MatMult(matrix, x, y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* scale * matrix', without a copy. MatCreateTranspose() cannot be scaled in every supported PETSc. */
+PetscErrorCode HDGMatCreateScaledTranspose(Mat matrix, PetscScalar scale, Mat *transpose)
+{
+  PetscInt m, n;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetLocalSize(matrix, &m, &n));
+  PetscCall(MatCreateShell(HDGComm(matrix), n, m, PETSC_DETERMINE, PETSC_DETERMINE, matrix, transpose));
+  PetscCall(PetscObjectCompose((PetscObject)*transpose, "HDGTransposed", (PetscObject)matrix));
+  PetscCall(MatShellSetOperation(*transpose, MATOP_MULT, HDG_MATOP(TransposeMult)));
+  PetscCall(MatShellSetOperation(*transpose, MATOP_MULT_TRANSPOSE, HDG_MATOP(TransposeMultTranspose)));
+  PetscCall(MatScale(*transpose, scale));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

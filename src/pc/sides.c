@@ -1,0 +1,283 @@
+/* What the signs of a matrix's entries say: which rows are velocities and which pressures, and which rows were negated. */
+#include "pc/system.h"
+
+#define SUPPLY_FIELDS "supply the fields with PCHDGStokesSetFields() or PCFieldSplitSetIS(), or through a DM or a MatNest"
+
+/* Parts of the mesh that share no facet are coloured one after another, at the cost of a pass over the rows for each. */
+#define MAX_PARTS 256
+
+typedef struct {
+  PetscInt positive, negative, zero;
+} SignCount;
+
+static PetscErrorCode CountSigns(Vec v, SignCount *count)
+{
+  const PetscScalar *value;
+  PetscInt           n, counts[3] = {0, 0, 0};
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArrayRead(v, &value));
+  for (PetscInt i = 0; i < n; i++) counts[value[i] > 0 ? 0 : value[i] < 0 ? 1 : 2]++;
+  PetscCall(VecRestoreArrayRead(v, &value));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, counts, 3, MPIU_INT, MPI_SUM, HDGComm(v)));
+  *count = (SignCount){counts[0], counts[1], counts[2]};
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Replaces each entry by its sign, and a zero by ifZero. */
+static PetscErrorCode TakeSigns(Vec v, PetscScalar ifZero)
+{
+  PetscScalar *value;
+  PetscInt     n;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(v, &n));
+  PetscCall(VecGetArray(v, &value));
+  for (PetscInt i = 0; i < n; i++) value[i] = value[i] > 0 ? 1 : value[i] < 0 ? -1 : ifZero;
+  PetscCall(VecRestoreArray(v, &value));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* In [A B'; -B C] two rows are on the same side if their two mutual entries are equal, and on opposite sides if these are opposite. */
+typedef struct {
+  Mat          matrix, transpose;
+  Vec          mail; /* colours proposed for rows of other ranks */
+  PetscInt     start, end;
+  PetscScalar *colour;
+  PetscInt    *queue, head, tail;
+  PetscInt    *crossings; /* entries of a row that lead to the other side */
+} Colouring;
+
+static void Paint(Colouring *c, PetscInt local, PetscScalar colour)
+{
+  if (c->colour[local] != 0 || colour == 0) return;
+  c->colour[local]    = colour > 0 ? 1 : -1;
+  c->queue[c->tail++] = local;
+}
+
+static PetscErrorCode PaintNeighbours(Colouring *c, PetscInt local)
+{
+  const PetscInt     row = c->start + local;
+  const PetscInt    *columns, *mirrorColumns;
+  const PetscScalar *a, *mirror;
+  PetscInt           n, m;
+  PetscReal          largest = 0;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetRow(c->matrix, row, &n, &columns, &a));
+  PetscCall(MatGetRow(c->transpose, row, &m, &mirrorColumns, &mirror));
+  for (PetscInt i = 0; i < n; i++) largest = PetscMax(largest, PetscAbsScalar(a[i]));
+  for (PetscInt i = 0, j = 0; i < n; i++) {
+    while (j < m && mirrorColumns[j] < columns[i]) j++;
+    if (j == m || mirrorColumns[j] != columns[i]) continue;
+    if (a[i] * mirror[j] < 0) c->crossings[local]++;
+    /* Round-off and unsymmetric terms say nothing. */
+    if (PetscAbsScalar(a[i]) <= 1e-10 * largest || PetscAbsReal(PetscAbsScalar(a[i]) - PetscAbsScalar(mirror[j])) > 1e-6 * PetscAbsScalar(a[i]))
+      continue;
+    const PetscScalar colour = (a[i] > 0) == (mirror[j] > 0) ? c->colour[local] : -c->colour[local];
+
+    if (columns[i] >= c->start && columns[i] < c->end) Paint(c, columns[i] - c->start, colour);
+    else PetscCall(VecSetValue(c->mail, columns[i], colour, INSERT_VALUES));
+  }
+  PetscCall(MatRestoreRow(c->transpose, row, &m, &mirrorColumns, &mirror));
+  PetscCall(MatRestoreRow(c->matrix, row, &n, &columns, &a));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A breadth-first search from the rows in the queue, over all ranks. */
+static PetscErrorCode Spread(Colouring *c)
+{
+  PetscFunctionBegin;
+  for (int active = 1; active;) {
+    const PetscScalar *mail;
+
+    while (c->head < c->tail) PetscCall(PaintNeighbours(c, c->queue[c->head++]));
+    PetscCall(VecAssemblyBegin(c->mail));
+    PetscCall(VecAssemblyEnd(c->mail));
+    PetscCall(VecGetArrayRead(c->mail, &mail));
+    for (PetscInt i = 0; i < c->end - c->start; i++) Paint(c, i, mail[i]);
+    PetscCall(VecRestoreArrayRead(c->mail, &mail));
+    active = c->head < c->tail;
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &active, 1, MPI_INT, MPI_LOR, HDGComm(c->mail)));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Makes the velocity +1 in the part queued from `first` on. A facet's rows cross to the unknowns of two cells and a cell pressure's to
+   those of one, so the pressure is the side with many short rows. */
+static PetscErrorCode Orient(Colouring *c, PetscInt first, PetscBool *decided)
+{
+  PetscReal sums[2][2] = {{0}}, shorter[2] = {0}, share[2];
+
+  PetscFunctionBegin;
+  for (PetscInt q = first; q < c->tail; q++) {
+    PetscReal *sum = sums[c->colour[c->queue[q]] < 0];
+
+    sum[0] += 1;
+    sum[1] += (PetscReal)c->crossings[c->queue[q]];
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPIU_REAL, MPI_SUM, HDGComm(c->mail)));
+  for (PetscInt q = first; q < c->tail; q++) {
+    const int side = c->colour[c->queue[q]] < 0;
+
+    if ((PetscReal)c->crossings[c->queue[q]] * sums[side][0] < 0.75 * sums[side][1]) shorter[side] += 1;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, shorter, 2, MPIU_REAL, MPI_SUM, HDGComm(c->mail)));
+  for (int side = 0; side < 2; side++) share[side] = shorter[side] / PetscMax(sums[side][0], 1);
+  if (PetscMax(share[0], share[1]) < 1.5 * PetscMin(share[0], share[1]) + 0.02) *decided = PETSC_FALSE;
+  for (PetscInt q = first; share[0] > share[1] && q < c->tail; q++) c->colour[c->queue[q]] *= -1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Queues the lowest row that has no colour yet and has neighbours. */
+static PetscErrorCode Seed(Colouring *c, PetscBool *found)
+{
+  PetscInt size, seed;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSize(c->mail, &size));
+  seed = size;
+  for (PetscInt row = c->start; row < c->end && seed == size; row++) {
+    const PetscScalar *a;
+    PetscInt           n, nonzeros = 0;
+
+    if (c->colour[row - c->start] != 0) continue;
+    PetscCall(MatGetRow(c->matrix, row, &n, NULL, &a));
+    for (PetscInt i = 0; i < n; i++) nonzeros += a[i] != 0;
+    PetscCall(MatRestoreRow(c->matrix, row, &n, NULL, &a));
+    if (nonzeros > 1) seed = row;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &seed, 1, MPIU_INT, MPI_MIN, HDGComm(c->mail)));
+  *found = (PetscBool)(seed < size);
+  if (seed >= c->start && seed < c->end) Paint(c, seed - c->start, 1);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ColourBySymmetry(Mat matrix, Vec sides, PetscBool *decided)
+{
+  Colouring c     = {.matrix = matrix};
+  PetscBool found = PETSC_TRUE;
+
+  PetscFunctionBegin;
+  PetscCall(MatTranspose(matrix, MAT_INITIAL_MATRIX, &c.transpose));
+  PetscCall(MatGetOwnershipRange(matrix, &c.start, &c.end));
+  PetscCall(PetscCalloc2(c.end - c.start, &c.queue, c.end - c.start, &c.crossings));
+  PetscCall(VecDuplicate(sides, &c.mail));
+  PetscCall(VecZeroEntries(sides));
+  PetscCall(VecGetArray(sides, &c.colour));
+  *decided = PETSC_TRUE;
+  for (int part = 0; *decided; part++) {
+    const PetscInt first = c.tail;
+
+    PetscCall(Seed(&c, &found));
+    if (!found) {
+      *decided = (PetscBool)(part > 0);
+      break;
+    }
+    PetscCall(Spread(&c));
+    PetscCall(Orient(&c, first, decided));
+    if (part == MAX_PARTS) *decided = PETSC_FALSE;
+  }
+  PetscCall(VecRestoreArray(sides, &c.colour));
+  PetscCall(TakeSigns(sides, 1)); /* a row without neighbours, such as a boundary condition, does no harm among the velocities */
+  PetscCall(VecDestroy(&c.mail));
+  PetscCall(PetscFree2(c.queue, c.crossings));
+  PetscCall(MatDestroy(&c.transpose));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGSystemInferSides(HDGSystem *system, Vec diagonal, PetscBool mustDecide, Vec sides, PetscBool *decided)
+{
+  SignCount count;
+
+  PetscFunctionBegin;
+  PetscCall(CountSigns(diagonal, &count));
+  PetscCheck(!mustDecide || !count.zero, HDGComm(sides), PETSC_ERR_ARG_WRONG,
+             "The matrix has %" PetscInt_FMT
+             " zeros on its diagonal, so it is not a condensed HDG Stokes matrix. For an uncondensed one, " SUPPLY_FIELDS
+             ", and the mass matrices with PCHDGStokesSetMassMatrices()",
+             count.zero);
+  /* Pressure is never a rarity: a few odd signs are rows that were replaced to pin it. */
+  *decided = (PetscBool)(PetscMin(count.positive, count.negative + count.zero) > (count.positive + count.negative) / 100);
+  if (*decided) {
+    PetscCall(VecCopy(diagonal, sides));
+    PetscCall(TakeSigns(sides, -1));
+  } else PetscCall(ColourBySymmetry(system->assembled, sides, decided));
+  PetscCheck(*decided || !mustDecide, HDGComm(sides), PETSC_ERR_ARG_WRONG,
+             "PCHDGSTOKES cannot tell velocity from pressure: the matrix's diagonal has one sign, and its entries do not show the pattern of "
+             "[A B'; -B C]. If it is a condensed HDG Stokes matrix, " SUPPLY_FIELDS);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The sign of the pressure rows relative to the velocity rows where no diagonal shows it: p'(B u) against u'(B' p). */
+static PetscErrorCode ProbeCoupling(const HDGSystem *system, PetscScalar *sign)
+{
+  Vec         u, p, y;
+  PetscScalar forward, backward;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(system->assembled, &u, &p));
+  PetscCall(VecDuplicate(u, &y));
+  PetscCall(VecSetRandom(p, NULL));
+  PetscCall(VecISSet(p, system->rows[HDG_VELOCITY], 0));
+  PetscCall(MatMult(system->assembled, p, u));
+  PetscCall(VecISSet(u, system->rows[HDG_PRESSURE], 0));
+  PetscCall(VecDot(u, u, &forward));
+  PetscCall(MatMult(system->assembled, u, y));
+  PetscCall(VecDot(p, y, &backward));
+  *sign = forward * backward < 0 ? -1 : 1;
+  PetscCall(VecDestroy(&u));
+  PetscCall(VecDestroy(&p));
+  PetscCall(VecDestroy(&y));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CountFieldSigns(Vec v, IS field, SignCount *count)
+{
+  Vec part;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetSubVector(v, field, &part));
+  PetscCall(CountSigns(part, count));
+  PetscCall(VecRestoreSubVector(v, field, &part));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Finds the row signs that make the diagonal positive on the velocity and negative on the pressure. */
+PetscErrorCode HDGSystemFindSigns(HDGSystem *system, Vec diagonal)
+{
+  HDGOrdering *ordering = &system->ordering;
+  SignCount    velocity, pressure, all;
+  PetscScalar  velocitySign, pressureSign = 1;
+  Vec          part;
+
+  PetscFunctionBegin;
+  PetscCall(HDGSystemCreateVec(system, &ordering->left));
+  if (ordering->scatter) {
+    PetscCall(VecScatterBegin(ordering->scatter, diagonal, ordering->left, INSERT_VALUES, SCATTER_FORWARD));
+    PetscCall(VecScatterEnd(ordering->scatter, diagonal, ordering->left, INSERT_VALUES, SCATTER_FORWARD));
+  } else PetscCall(VecCopy(diagonal, ordering->left));
+  PetscCall(CountFieldSigns(ordering->left, system->inner[HDG_VELOCITY], &velocity));
+  PetscCall(CountFieldSigns(ordering->left, system->inner[HDG_PRESSURE], &pressure));
+  PetscCheck(!velocity.zero && 10 * (PetscInt64)PetscMin(velocity.positive, velocity.negative) <= PetscMax(velocity.positive, velocity.negative),
+             HDGComm(diagonal), PETSC_ERR_ARG_WRONG,
+             "The velocity field from %s is not one: its diagonal has %" PetscInt_FMT " positive, %" PetscInt_FMT " negative and %" PetscInt_FMT
+             " zero entries. Check the index sets, or supply them with PCHDGStokesSetFields()",
+             system->source, velocity.positive, velocity.negative, velocity.zero);
+  velocitySign      = velocity.negative > velocity.positive ? -1 : 1;
+  system->condensed = (PetscBool)(pressure.zero < pressure.positive + pressure.negative);
+  if (system->condensed) pressureSign = pressure.positive > pressure.negative ? -1 : 1;
+  else {
+    PetscCall(ProbeCoupling(system, &pressureSign));
+    pressureSign *= velocitySign;
+  }
+  system->negated = (PetscBool)(velocitySign != pressureSign);
+  PetscCall(VecGetSubVector(ordering->left, system->inner[HDG_PRESSURE], &part));
+  PetscCall(VecScale(part, -1));
+  PetscCall(VecRestoreSubVector(ordering->left, system->inner[HDG_PRESSURE], &part));
+  PetscCall(TakeSigns(ordering->left, pressureSign));
+  PetscCall(CountSigns(ordering->left, &all));
+  if (!all.negative) PetscCall(VecDestroy(&ordering->left));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,153 @@
+/* The inner PCFIELDSPLIT and its block solvers. */
+#include "pc/stokesimpl.h"
+#include <petsc/private/kspimpl.h>
+
+PetscErrorCode HDGSplitGetNeeds(const HDGSplit *split, HDGNeeds *needs)
+{
+  PC        block;
+  PetscBool once;
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(split->ksp, &block));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)block, &needs->parts, PCHDGAUXILIARY, PCHDGCOUPLED, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)split->ksp, &once, KSPPREONLY, "none", ""));
+  needs->matrix = (PetscBool)(!needs->parts || !once || split->ksp->numbermonitors); /* a monitor computes residuals */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetDefaultSolver(const PC_HDGStokes *hdg, const HDGSplit *split)
+{
+  PC        block;
+  PetscInt  size, components;
+  PetscBool typed;
+  char      type[64] = "";
+
+  PetscFunctionBegin;
+  PetscCall(KSPGetPC(split->ksp, &block));
+  PetscCall(ISGetSize(hdg->system.rows[split->field], &size));
+  PetscCall(ISGetBlockSize(hdg->system.rows[HDG_VELOCITY], &components));
+  PetscCall(PetscOptionsGetString(((PetscObject)block)->options, ((PetscObject)block)->prefix, "-pc_type", type, sizeof(type), &typed));
+  const PetscReal threshold = components == 3 ? 0.5 : 0.25;
+
+  if (!size) PetscCall(PCSetType(block, PCNONE)); /* one cell with its whole boundary prescribed has no velocity */
+  else if (!strcmp(type, PCHYPRE)) PetscCall(HDGSetDefaultAMG(block, threshold));
+  else if (split->field == HDG_PRESSURE) PetscCall(PCSetType(block, hdg->eliminable ? PCHDGCOUPLED : PCSOR));
+  else if (split->field == HDG_VELOCITY && hdg->method.velocity == PC_HDGSTOKES_VELOCITY_AUXILIARY) PetscCall(PCSetType(block, PCHDGAUXILIARY));
+  else PetscCall(HDGSetDefaultAMG(block, threshold));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Solvers are kept while they can serve, so that what a program has set on them lasts from one matrix to the next. */
+static PetscErrorCode SolversStillFit(PC pc, PetscBool *fit)
+{
+  const PC_HDGStokes *hdg = pc->data;
+  const HDGMethod    *was = &hdg->innerMethod, *now = &hdg->method;
+  int                 same = hdg->inner && (was->schur == PC_HDGSTOKES_SCHUR_COUPLED) == (now->schur == PC_HDGSTOKES_SCHUR_COUPLED) &&
+             was->velocity == now->velocity && HDGFormSweepsTwice(was->form) == HDGFormSweepsTwice(now->form) &&
+             hdg->innerEliminable == hdg->eliminable;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0, size; same && s < hdg->nsplits; s++) {
+    PetscCall(ISGetLocalSize(hdg->system.inner[hdg->splits[s].field], &size));
+    same = size == hdg->splits[s].localSize;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, HDGComm(pc)));
+  *fit = (PetscBool)same;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The symmetric sweeps start from the velocity, the upper triangular one from the last pressure. */
+static PetscErrorCode CreateSplits(PC_HDGStokes *hdg)
+{
+  const PetscBool forward = HDGFormSweepsTwice(hdg->method.form);
+  const PetscBool coupled = (PetscBool)(hdg->method.schur == PC_HDGSTOKES_SCHUR_COUPLED);
+  const PetscInt  n       = coupled ? 2 : 3;
+  KSP            *ksps;
+
+  PetscFunctionBegin;
+  hdg->splits[0] = (HDGSplit){.field = HDG_VELOCITY};
+  hdg->splits[1] = (HDGSplit){.field = coupled ? HDG_PRESSURE : HDG_CELL_PRESSURE};
+  hdg->splits[2] = (HDGSplit){.field = HDG_FACET_PRESSURE};
+  for (PetscInt i = 0; i < n; i++) {
+    HDGSplit *split = &hdg->splits[forward ? i : n - 1 - i];
+
+    PetscCall(ISGetLocalSize(hdg->system.inner[split->field], &split->localSize));
+    PetscCall(PCFieldSplitSetIS(hdg->inner, HDGFieldNames[split->field], hdg->system.inner[split->field]));
+  }
+  PetscCall(PCFieldSplitGetSubKSP(hdg->inner, NULL, &ksps));
+  for (PetscInt i = 0; i < n; i++) hdg->splits[forward ? i : n - 1 - i].ksp = ksps[i];
+  PetscCall(PetscFree(ksps));
+  hdg->nsplits = n;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGPCCreateSolvers(PC pc)
+{
+  PC_HDGStokes *hdg = pc->data;
+  PetscBool     fit;
+
+  PetscFunctionBegin;
+  PetscCall(SolversStillFit(pc, &fit));
+  if (fit) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HDGPCDestroySolvers(pc));
+  PetscCall(PCCreate(HDGComm(pc), &hdg->inner));
+  PetscCall(PetscObjectIncrementTabLevel((PetscObject)hdg->inner, (PetscObject)pc, 0));
+  PetscCall(PCSetOptionsPrefix(hdg->inner, ((PetscObject)pc)->prefix));
+  PetscCall(PCSetErrorIfFailure(hdg->inner, pc->erroriffailure));
+  PetscCall(PCSetType(hdg->inner, PCFIELDSPLIT));
+  PetscCall(PCFieldSplitSetOffDiagUseAmat(hdg->inner, PETSC_TRUE));
+  PetscCall(CreateSplits(hdg));
+  for (PetscInt s = 0; s < hdg->nsplits; s++) {
+    PC block;
+
+    PetscCall(PetscObjectSetOptions((PetscObject)hdg->splits[s].ksp, ((PetscObject)pc)->options));
+    PetscCall(KSPGetPC(hdg->splits[s].ksp, &block));
+    PetscCall(PetscObjectSetOptions((PetscObject)block, ((PetscObject)pc)->options));
+    PetscCall(SetDefaultSolver(hdg, &hdg->splits[s]));
+    PetscCall(KSPSetFromOptions(hdg->splits[s].ksp));
+  }
+  hdg->innerMethod     = hdg->method;
+  hdg->innerEliminable = hdg->eliminable;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* couplings holds the blocks that the sweeps multiply by, and blocks those that are solved for. */
+PetscErrorCode HDGPCSetUpSolvers(PC pc, Mat couplings, Mat blocks)
+{
+  PC_HDGStokes         *hdg     = pc->data;
+  const PCHDGStokesForm form    = hdg->method.form;
+  int                   failure = PC_NOERROR;
+
+  PetscFunctionBegin;
+  PetscCall(PCFieldSplitSetType(hdg->inner, form == PC_HDGSTOKES_FORM_DIAGONAL ? PC_COMPOSITE_ADDITIVE
+                                            : HDGFormSweepsTwice(form)         ? PC_COMPOSITE_SYMMETRIC_MULTIPLICATIVE
+                                                                               : PC_COMPOSITE_MULTIPLICATIVE));
+  PetscCall(PCSetErrorIfFailure(hdg->inner, pc->erroriffailure));
+  PetscCall(PCSetOperators(hdg->inner, couplings, blocks));
+  /* PCFIELDSPLIT reads the block solvers' options again, and some PC types act twice on what they read twice. */
+  for (PetscInt s = 0; s < hdg->nsplits; s++) PetscCall(KSPSetSkipPCSetFromOptions(hdg->splits[s].ksp, PETSC_TRUE));
+  PetscCall(PCSetUp(hdg->inner));
+  for (PetscInt s = 0; s < hdg->nsplits; s++) {
+    const KSP ksp = hdg->splits[s].ksp;
+    PC        block;
+
+    PetscCall(KSPSetSkipPCSetFromOptions(ksp, PETSC_FALSE));
+    PetscCall(KSPSetUp(ksp));
+    PetscCall(KSPSetUpOnBlocks(ksp));
+    PetscCall(KSPGetPC(ksp, &block));
+    if (block->failedreason != PC_NOERROR) failure = PC_SUBPC_ERROR;
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failure, 1, MPI_INT, MPI_MAX, HDGComm(pc)));
+  pc->failedreason = (PCFailedReason)failure;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGPCDestroySolvers(PC pc)
+{
+  PC_HDGStokes *hdg = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(PCDestroy(&hdg->inner));
+  hdg->nsplits = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

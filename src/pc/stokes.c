@@ -1,0 +1,236 @@
+/* PCHDGSTOKES: the methods of the PC type. */
+#include "pc/stokesimpl.h"
+
+const char *const HDGSchurNames[]    = {"mass", "element", "coupled", "PCHDGStokesSchurType", "PC_HDGSTOKES_SCHUR_", NULL};
+const char *const HDGFormNames[]     = {"diagonal", "sgs", "sgs_signed", "triangular", "PCHDGStokesForm", "PC_HDGSTOKES_FORM_", NULL};
+const char *const HDGVelocityNames[] = {"amg", "auxiliary", "PCHDGStokesVelocityType", "PC_HDGSTOKES_VELOCITY_", NULL};
+const char *const HDGFieldNames[]    = {"ubar", "p", "pbar", "pressure"};
+
+PetscLogEvent HDG_PCFields, HDG_PCBlocks, HDG_PCSolvers;
+
+/* Everything that comes before the blocks, which depend on the solvers that will use them. */
+static PetscErrorCode Prepare(PC pc)
+{
+  PC_HDGStokes *hdg = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(PetscLogEventBegin(HDG_PCFields, pc, 0, 0, 0));
+  PetscCall(HDGSystemFind(&hdg->system, pc, &hdg->supplied.fields));
+  PetscCall(PetscLogEventEnd(HDG_PCFields, pc, 0, 0, 0));
+  PetscCall(HDGPCChooseMethod(pc));
+  PetscCall(HDGPCFormSchur(pc));
+  PetscCall(HDGPCCreateSolvers(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_HDGStokes(PC pc)
+{
+  PetscFunctionBegin;
+  /* Should this end in an error, the next use must not take the half-built preconditioner for a finished one. */
+  pc->setupcalled  = PETSC_FALSE;
+  pc->failedreason = PC_NOERROR;
+  PetscCall(Prepare(pc));
+  PetscCall(HDGPCBuild(pc));
+  pc->setupcalled = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* A program may change a block's solver after the set-up, to one that needs what was not built. */
+static PetscErrorCode FollowSolvers(PC pc)
+{
+  const PC_HDGStokes *hdg   = pc->data;
+  PetscBool           stale = PETSC_FALSE;
+
+  PetscFunctionBegin;
+  for (PetscInt s = 0; s < hdg->nsplits; s++) {
+    HDGNeeds needs;
+
+    PetscCall(HDGSplitGetNeeds(&hdg->splits[s], &needs));
+    if (needs.parts != hdg->splits[s].served.parts || needs.matrix != hdg->splits[s].served.matrix) stale = PETSC_TRUE;
+  }
+  if (stale) PetscCall(PCSetUp_HDGStokes(pc));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_HDGStokes(PC pc, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(FollowSolvers(pc));
+  PetscCall(HDGPCApplyInner(pc, x, y, PETSC_FALSE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApplyTranspose_HDGStokes(PC pc, Vec x, Vec y)
+{
+  PetscFunctionBegin;
+  PetscCall(FollowSolvers(pc));
+  PetscCall(HDGPCApplyInner(pc, x, y, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The only method that sees the KSP. */
+static PetscErrorCode PCPreSolve_HDGStokes(PC pc, KSP ksp, PETSC_UNUSED Vec b, PETSC_UNUSED Vec x)
+{
+  PetscBool changed;
+
+  PetscFunctionBegin;
+  /* No PCPostSolve() follows a refusal, and a program that corrects its choice must be able to solve again. */
+  pc->presolvedone--;
+  PetscCall(HDGPCMeetKrylov(pc, ksp, &changed));
+  if (changed || !pc->setupcalled) PetscCall(PCSetUp_HDGStokes(pc));
+  pc->presolvedone++;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetFromOptions_HDGStokes(PC pc, HDGOptionItems PetscOptionsObject)
+{
+  PC_HDGStokes *hdg   = pc->data;
+  PetscEnum     schur = (PetscEnum)hdg->method.schur, form = (PetscEnum)hdg->method.form, velocity = (PetscEnum)hdg->method.velocity;
+  PetscBool     set;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "HDG Stokes options (defaults are the fastest that the matrix and the Krylov method allow)");
+  PetscCall(PetscOptionsEnum("-pc_hdgstokes_schur", "Approximation of the pressure Schur complement", "PCHDGStokesSetSchurType", HDGSchurNames, schur,
+                             &schur, &set));
+  if (set) PetscCall(PCHDGStokesSetSchurType(pc, (PCHDGStokesSchurType)schur));
+  PetscCall(PetscOptionsEnum("-pc_hdgstokes_form", "How the blocks are combined", "PCHDGStokesSetForm", HDGFormNames, form, &form, &set));
+  if (set) PetscCall(PCHDGStokesSetForm(pc, (PCHDGStokesForm)form));
+  PetscCall(PetscOptionsEnum("-pc_hdgstokes_velocity", "Multigrid cycle for the velocity", "PCHDGStokesSetVelocityType", HDGVelocityNames, velocity,
+                             &velocity, &set));
+  if (set) PetscCall(PCHDGStokesSetVelocityType(pc, (PCHDGStokesVelocityType)velocity));
+  PetscOptionsHeadEnd();
+  PetscCall(HDGPCGuessKrylov(pc));
+  for (PetscInt s = 0; s < hdg->nsplits; s++) PetscCall(KSPSetFromOptions(hdg->splits[s].ksp));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode ViewSystem(const PC_HDGStokes *hdg, PetscViewer viewer)
+{
+  const HDGSystem *system = &hdg->system;
+
+  PetscFunctionBegin;
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  %s system, fields from %s\n", system->condensed ? "condensed" : "uncondensed", system->source));
+  for (int f = 0; f < HDG_NUM_FIELDS; f++) {
+    PetscInt size;
+
+    if (!system->rows[f] || (f == HDG_PRESSURE && system->rows[HDG_CELL_PRESSURE])) continue;
+    PetscCall(ISGetSize(system->rows[f], &size));
+    PetscCall(PetscViewerASCIIPrintf(viewer, "    %s: %" PetscInt_FMT " unknowns\n", HDGFieldNames[f], size));
+  }
+  if (system->negated) PetscCall(PetscViewerASCIIPrintf(viewer, "  the pressure rows are negated\n"));
+  if (hdg->method.schur == PC_HDGSTOKES_SCHUR_COUPLED) PetscCall(PetscViewerASCIIPrintf(viewer, "  pressure block: %s\n", hdg->schurTerms));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCView_HDGStokes(PC pc, PetscViewer viewer)
+{
+  const PC_HDGStokes *hdg = pc->data;
+  PetscBool           isAscii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &isAscii));
+  if (!isAscii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  schur: %s%s\n", HDGSchurNames[hdg->method.schur], hdg->named.schur ? "" : " (default)"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  form: %s%s\n", HDGFormNames[hdg->method.form], hdg->named.form ? "" : " (default)"));
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  velocity: %s%s\n", HDGVelocityNames[hdg->method.velocity], hdg->named.velocity ? "" : " (default)"));
+  if (!pc->setupcalled) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(ViewSystem(hdg, viewer));
+  PetscCall(PetscViewerASCIIPushTab(viewer));
+  PetscCall(PCView(hdg->inner, viewer));
+  PetscCall(PetscViewerASCIIPopTab(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_HDGStokes(PC pc)
+{
+  PC_HDGStokes *hdg = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(HDGPCDestroySolvers(pc));
+  PetscCall(MatDestroy(&hdg->schur));
+  PetscCall(MatDestroy(&hdg->cellInverse));
+  PetscCall(HDGSystemClear(&hdg->system));
+  PetscCall(HDGSuppliedClear(&hdg->supplied));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDestroy_HDGStokes(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCReset_HDGStokes(pc));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, HDG_CONTEXT_QUERY, NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCFieldSplitSetIS_C", NULL));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCFieldSplitGetSubKSP_C", NULL));
+  PetscCall(PetscFree(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCHDGStokesGetContext_HDGStokes(PC pc, PC_HDGStokes **hdg)
+{
+  PetscFunctionBegin;
+  *hdg = pc->data;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCFieldSplitSetIS_HDGStokes(PC pc, const char name[], IS set)
+{
+  PC_HDGStokes *hdg = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(HDGFieldListAdd(&hdg->supplied.fields, name, set));
+  pc->setupcalled = PETSC_FALSE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCFieldSplitGetSubKSP_HDGStokes(PC pc, PetscInt *n, KSP *subksp[])
+{
+  const PC_HDGStokes *hdg = pc->data;
+
+  PetscFunctionBegin;
+  PetscCheck(pc->mat && pc->pmat, HDGComm(pc), PETSC_ERR_ORDER,
+             "The block solvers of PCHDGSTOKES depend on the matrix: call KSPSetOperators() first");
+  if (!pc->setupcalled) PetscCall(Prepare(pc));
+  PetscCall(PetscMalloc1(hdg->nsplits, subksp));
+  for (PetscInt s = 0; s < hdg->nsplits; s++) (*subksp)[s] = hdg->splits[s].ksp;
+  if (n) *n = hdg->nsplits;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  PCHDGSTOKES - Block preconditioners for the hybridized discontinuous Galerkin discretization of the Stokes equations
+
+  Options Database Keys:
++ -pc_hdgstokes_schur (mass|element|coupled)               - the approximation of the pressure Schur complement
+. -pc_hdgstokes_form (diagonal|sgs|sgs_signed|triangular)  - how the blocks are combined
+. -pc_hdgstokes_velocity (amg|auxiliary)                   - the multigrid cycle for the velocity
+- -fieldsplit_ubar_, -fieldsplit_p_, -fieldsplit_pbar_, -fieldsplit_pressure_ - prefixes of the block solvers
+
+  Level: intermediate
+
+  Note:
+  The matrix may come from `DMHDGSTOKES` or from another code, in any ordering and with the pressure rows in either sign.
+
+.seealso: `PCHDGStokesSetSchurType()`, `PCHDGStokesSetForm()`, `PCHDGStokesSetVelocityType()`, `PCHDGStokesSetFields()`, `PCFIELDSPLIT`
+M*/
+PetscErrorCode PCCreate_HDGStokes(PC pc)
+{
+  PC_HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&hdg));
+  hdg->method = (HDGMethod){PC_HDGSTOKES_SCHUR_COUPLED, PC_HDGSTOKES_FORM_TRIANGULAR, PC_HDGSTOKES_VELOCITY_AUXILIARY};
+
+  pc->data                = hdg;
+  pc->ops->setup          = PCSetUp_HDGStokes;
+  pc->ops->apply          = PCApply_HDGStokes;
+  pc->ops->applytranspose = PCApplyTranspose_HDGStokes;
+  pc->ops->presolve       = PCPreSolve_HDGStokes;
+  pc->ops->setfromoptions = PCSetFromOptions_HDGStokes;
+  pc->ops->view           = PCView_HDGStokes;
+  pc->ops->reset          = PCReset_HDGStokes;
+  pc->ops->destroy        = PCDestroy_HDGStokes;
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, HDG_CONTEXT_QUERY, PCHDGStokesGetContext_HDGStokes));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCFieldSplitSetIS_C", PCFieldSplitSetIS_HDGStokes));
+  PetscCall(PetscObjectComposeFunction((PetscObject)pc, "PCFieldSplitGetSubKSP_C", PCFieldSplitGetSubKSP_HDGStokes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,112 @@
+/* The state of PCHDGSTOKES.
+
+   The inner PCFIELDSPLIT always sees positive definite diagonal blocks. For the forms whose pressure blocks are negative it is given
+   K J = [A -B'; B C], with J = diag(I, -I), and J is applied to its result. */
+#ifndef HDG_STOKESIMPL_H
+#define HDG_STOKESIMPL_H
+
+#include "pc/blocks.h"
+#include "pc/system.h"
+#include <hdgstokespc.h>
+#include <petsc/private/pcimpl.h>
+
+#define HDG_MAX_SPLITS    3
+#define HDG_CONTEXT_QUERY "PCHDGStokesGetContext_C"
+
+typedef struct {
+  PCHDGStokesSchurType    schur;
+  PCHDGStokesForm         form;
+  PCHDGStokesVelocityType velocity;
+} HDGMethod;
+
+/* What the setters were given. */
+typedef struct {
+  HDGFieldList fields;
+  Mat          cellMass, facetMass;
+  Mat          correction;
+  HDGLevels    levels;
+  HDGDarcy     darcy;
+} HDGSupplied;
+
+/* What a block's solver asks of the set-up. */
+typedef struct {
+  PetscBool parts;  /* it is one of our own PC types, which work from parts instead of the block */
+  PetscBool matrix; /* it needs the block itself */
+} HDGNeeds;
+
+typedef struct {
+  HDGField field;
+  KSP      ksp; /* borrowed from the inner PC */
+  PetscInt localSize;
+  HDGNeeds served; /* what it asked when the blocks were last built */
+} HDGSplit;
+
+typedef struct {
+  HDGMethod method; /* a member that was not named holds the default of the last set-up */
+  struct {
+    PetscBool schur, form, velocity;
+  } named;
+  PetscBool   symmetricKrylov; /* the Krylov method is known to need a positive definite preconditioner */
+  HDGSupplied supplied;
+
+  HDGSystem   system;
+  Mat         schur, cellInverse; /* of a foreign matrix, until the blocks are built: the coupled block S, and inv(S_pp) if there is one */
+  PetscBool   eliminable;         /* the cell pressures of the coupled block can be eliminated rank by rank */
+  const char *schurTerms;         /* what the coupled block consists of */
+
+  PC        inner;
+  HDGMethod innerMethod; /* what the inner PC was created for */
+  PetscBool innerEliminable;
+  PetscInt  nsplits;
+  HDGSplit  splits[HDG_MAX_SPLITS]; /* velocity first */
+} PC_HDGStokes;
+
+extern const char *const HDGSchurNames[], *const HDGFormNames[], *const HDGVelocityNames[], *const HDGFieldNames[];
+extern PetscLogEvent HDG_PCFields, HDG_PCBlocks, HDG_PCSolvers;
+
+static inline PetscBool HDGFormIsDefinite(PCHDGStokesForm form)
+{
+  return (PetscBool)(form == PC_HDGSTOKES_FORM_DIAGONAL || form == PC_HDGSTOKES_FORM_SGS);
+}
+
+static inline PetscBool HDGFormSweepsTwice(PCHDGStokesForm form)
+{
+  return (PetscBool)(form == PC_HDGSTOKES_FORM_SGS || form == PC_HDGSTOKES_FORM_SGS_SIGNED);
+}
+
+/* stokes.c */
+PetscErrorCode PCCreate_HDGStokes(PC pc);
+
+/* choices.c */
+PetscErrorCode HDGPCGetContext(PC pc, PetscBool required, PC_HDGStokes **hdg);
+
+/* method.c */
+PetscErrorCode HDGPCChooseMethod(PC pc);
+PetscErrorCode HDGPCGuessKrylov(PC pc);
+PetscErrorCode HDGPCMeetKrylov(PC pc, KSP ksp, PetscBool *changed);
+
+/* solvers.c */
+PetscErrorCode HDGPCCreateSolvers(PC pc);
+PetscErrorCode HDGPCSetUpSolvers(PC pc, Mat couplings, Mat blocks);
+PetscErrorCode HDGPCDestroySolvers(PC pc);
+PetscErrorCode HDGSplitGetNeeds(const HDGSplit *split, HDGNeeds *needs);
+
+/* build.c */
+PetscErrorCode HDGPCBuild(PC pc);
+
+/* algebraic.c: the parts of the fast path, from a foreign matrix and what was supplied with it. */
+PetscErrorCode HDGPCFormSchur(PC pc);
+PetscErrorCode HDGPCFormElimination(PC pc, HDGElimination *elimination);
+PetscErrorCode HDGPCFormLevels(PC pc, Mat velocity, HDGLevels *levels);
+PetscErrorCode HDGPCCopySupplied(PC pc, Mat supplied, const char what[], HDGField field, PetscBool square, Mat *copy);
+
+/* cellinverse.c: *inverse is NULL unless the matrix consists of small invertible blocks, in any order, each on one rank. */
+PetscErrorCode HDGMatInvertBlocks(Mat matrix, Mat *inverse);
+
+/* apply.c */
+PetscErrorCode HDGPCApplyInner(PC pc, Vec x, Vec y, PetscBool transpose);
+
+/* supplied.c */
+PetscErrorCode HDGSuppliedClear(HDGSupplied *supplied);
+
+#endif
