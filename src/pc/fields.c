@@ -245,6 +245,7 @@ static PetscErrorCode RowsFromEntries(HDGSystem *system, Vec diagonal)
   PetscCall(VecWhichLessThan(sides, zero, &system->rows[HDG_PRESSURE]));
   PetscCall(VecDestroy(&sides));
   PetscCall(VecDestroy(&zero));
+  PetscCall(HDGSystemImproveLocality(system));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -1,10 +1,7 @@
 /* What the signs of a matrix's entries say: which rows are velocities and which pressures, and which rows were negated. */
-#include "pc/system.h"
+#include "pc/walk.h"
 
 #define SUPPLY_FIELDS "supply the fields with PCHDGStokesSetFields() or PCFieldSplitSetIS(), or through a DM or a MatNest"
-
-/* Parts of the mesh that share no facet are coloured one after another, at the cost of a pass over the rows for each. */
-#define MAX_PARTS 256
 
 typedef struct {
   PetscInt positive, negative, zero;
@@ -39,151 +36,92 @@ static PetscErrorCode TakeSigns(Vec v, PetscScalar ifZero)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* In [A B'; -B C] two rows are on the same side if their two mutual entries are equal, and on opposite sides if these are opposite. */
 typedef struct {
-  Mat          matrix, transpose;
-  Vec          mail; /* colours proposed for rows of other ranks */
-  PetscInt     start, end;
-  PetscScalar *colour;
-  PetscInt    *queue, head, tail;
-  PetscInt    *crossings; /* entries of a row that lead to the other side */
+  Mat       transpose;
+  PetscInt *crossings; /* entries of a row that lead to the other side */
 } Colouring;
 
-static void Paint(Colouring *c, PetscInt local, PetscScalar colour)
+/* In [A B'; -B C] two rows are on the same side if their two mutual entries are equal, and on opposite sides if these are opposite. */
+static PetscErrorCode PaintNeighbours(HDGWalk *walk, PetscInt local, void *context)
 {
-  if (c->colour[local] != 0 || colour == 0) return;
-  c->colour[local]    = colour > 0 ? 1 : -1;
-  c->queue[c->tail++] = local;
-}
-
-static PetscErrorCode PaintNeighbours(Colouring *c, PetscInt local)
-{
-  const PetscInt     row = c->start + local;
+  Colouring         *colouring = context;
+  const PetscInt     row = walk->start + local, colour = walk->marks[local];
   const PetscInt    *columns, *mirrorColumns;
   const PetscScalar *a, *mirror;
   PetscInt           n, m;
   PetscReal          largest = 0;
 
   PetscFunctionBegin;
-  PetscCall(MatGetRow(c->matrix, row, &n, &columns, &a));
-  PetscCall(MatGetRow(c->transpose, row, &m, &mirrorColumns, &mirror));
+  PetscCall(MatGetRow(walk->matrix, row, &n, &columns, &a));
+  PetscCall(MatGetRow(colouring->transpose, row, &m, &mirrorColumns, &mirror));
   for (PetscInt i = 0; i < n; i++) largest = PetscMax(largest, PetscAbsScalar(a[i]));
   for (PetscInt i = 0, j = 0; i < n; i++) {
+    const PetscReal size = PetscAbsScalar(a[i]);
+
     while (j < m && mirrorColumns[j] < columns[i]) j++;
     if (j == m || mirrorColumns[j] != columns[i]) continue;
-    if (a[i] * mirror[j] < 0) c->crossings[local]++;
+    if (a[i] * mirror[j] < 0) colouring->crossings[local]++;
     /* Round-off and unsymmetric terms say nothing. */
-    if (PetscAbsScalar(a[i]) <= 1e-10 * largest || PetscAbsReal(PetscAbsScalar(a[i]) - PetscAbsScalar(mirror[j])) > 1e-6 * PetscAbsScalar(a[i]))
-      continue;
-    const PetscScalar colour = (a[i] > 0) == (mirror[j] > 0) ? c->colour[local] : -c->colour[local];
-
-    if (columns[i] >= c->start && columns[i] < c->end) Paint(c, columns[i] - c->start, colour);
-    else PetscCall(VecSetValue(c->mail, columns[i], colour, INSERT_VALUES));
+    if (size > 1e-10 * largest && PetscAbsReal(size - PetscAbsScalar(mirror[j])) < 1e-6 * size)
+      PetscCall(HDGWalkReach(walk, columns[i], (a[i] > 0) == (mirror[j] > 0) ? colour : -colour));
   }
-  PetscCall(MatRestoreRow(c->transpose, row, &m, &mirrorColumns, &mirror));
-  PetscCall(MatRestoreRow(c->matrix, row, &n, &columns, &a));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A breadth-first search from the rows in the queue, over all ranks. */
-static PetscErrorCode Spread(Colouring *c)
-{
-  PetscFunctionBegin;
-  for (int active = 1; active;) {
-    const PetscScalar *mail;
-
-    while (c->head < c->tail) PetscCall(PaintNeighbours(c, c->queue[c->head++]));
-    PetscCall(VecAssemblyBegin(c->mail));
-    PetscCall(VecAssemblyEnd(c->mail));
-    PetscCall(VecGetArrayRead(c->mail, &mail));
-    for (PetscInt i = 0; i < c->end - c->start; i++) Paint(c, i, mail[i]);
-    PetscCall(VecRestoreArrayRead(c->mail, &mail));
-    active = c->head < c->tail;
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &active, 1, MPI_INT, MPI_LOR, HDGComm(c->mail)));
-  }
+  PetscCall(MatRestoreRow(colouring->transpose, row, &m, &mirrorColumns, &mirror));
+  PetscCall(MatRestoreRow(walk->matrix, row, &n, &columns, &a));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* Makes the velocity +1 in the part queued from `first` on. A facet's rows cross to the unknowns of two cells and a cell pressure's to
    those of one, so the pressure is the side with many short rows. */
-static PetscErrorCode Orient(Colouring *c, PetscInt first, PetscBool *decided)
+static PetscErrorCode Orient(HDGWalk *walk, const PetscInt crossings[], PetscInt first, PetscBool *decided)
 {
   PetscReal sums[2][2] = {{0}}, shorter[2] = {0}, share[2];
 
   PetscFunctionBegin;
-  for (PetscInt q = first; q < c->tail; q++) {
-    PetscReal *sum = sums[c->colour[c->queue[q]] < 0];
+  for (PetscInt q = first; q < walk->tail; q++) {
+    PetscReal *sum = sums[walk->marks[walk->queue[q]] < 0];
 
     sum[0] += 1;
-    sum[1] += (PetscReal)c->crossings[c->queue[q]];
+    sum[1] += (PetscReal)crossings[walk->queue[q]];
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPIU_REAL, MPI_SUM, HDGComm(c->mail)));
-  for (PetscInt q = first; q < c->tail; q++) {
-    const int side = c->colour[c->queue[q]] < 0;
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, sums, 4, MPIU_REAL, MPI_SUM, HDGComm(walk->matrix)));
+  for (PetscInt q = first; q < walk->tail; q++) {
+    const int side = walk->marks[walk->queue[q]] < 0;
 
-    if ((PetscReal)c->crossings[c->queue[q]] * sums[side][0] < 0.75 * sums[side][1]) shorter[side] += 1;
+    if ((PetscReal)crossings[walk->queue[q]] * sums[side][0] < 0.75 * sums[side][1]) shorter[side] += 1;
   }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, shorter, 2, MPIU_REAL, MPI_SUM, HDGComm(c->mail)));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, shorter, 2, MPIU_REAL, MPI_SUM, HDGComm(walk->matrix)));
   for (int side = 0; side < 2; side++) share[side] = shorter[side] / PetscMax(sums[side][0], 1);
-  if (PetscMax(share[0], share[1]) < 1.5 * PetscMin(share[0], share[1]) + 0.02) *decided = PETSC_FALSE;
-  for (PetscInt q = first; share[0] > share[1] && q < c->tail; q++) c->colour[c->queue[q]] *= -1;
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Queues the lowest row that has no colour yet and has neighbours. */
-static PetscErrorCode Seed(Colouring *c, PetscBool *found)
-{
-  PetscInt size, seed;
-
-  PetscFunctionBegin;
-  PetscCall(VecGetSize(c->mail, &size));
-  seed = size;
-  for (PetscInt row = c->start; row < c->end && seed == size; row++) {
-    const PetscScalar *a;
-    PetscInt           n, nonzeros = 0;
-
-    if (c->colour[row - c->start] != 0) continue;
-    PetscCall(MatGetRow(c->matrix, row, &n, NULL, &a));
-    for (PetscInt i = 0; i < n; i++) nonzeros += a[i] != 0;
-    PetscCall(MatRestoreRow(c->matrix, row, &n, NULL, &a));
-    if (nonzeros > 1) seed = row;
-  }
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &seed, 1, MPIU_INT, MPI_MIN, HDGComm(c->mail)));
-  *found = (PetscBool)(seed < size);
-  if (seed >= c->start && seed < c->end) Paint(c, seed - c->start, 1);
+  *decided = (PetscBool)(PetscMax(share[0], share[1]) > 1.5 * PetscMin(share[0], share[1]) + 0.02);
+  for (PetscInt q = first; share[0] > share[1] && q < walk->tail; q++) walk->marks[walk->queue[q]] *= -1;
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode ColourBySymmetry(Mat matrix, Vec sides, PetscBool *decided)
 {
-  Colouring c     = {.matrix = matrix};
-  PetscBool found = PETSC_TRUE;
+  HDGWalk      walk;
+  Colouring    colouring;
+  PetscScalar *side;
+  PetscBool    found = PETSC_TRUE;
 
   PetscFunctionBegin;
-  PetscCall(MatTranspose(matrix, MAT_INITIAL_MATRIX, &c.transpose));
-  PetscCall(MatGetOwnershipRange(matrix, &c.start, &c.end));
-  PetscCall(PetscCalloc2(c.end - c.start, &c.queue, c.end - c.start, &c.crossings));
-  PetscCall(VecDuplicate(sides, &c.mail));
-  PetscCall(VecZeroEntries(sides));
-  PetscCall(VecGetArray(sides, &c.colour));
-  *decided = PETSC_TRUE;
-  for (int part = 0; *decided; part++) {
-    const PetscInt first = c.tail;
+  PetscCall(HDGWalkCreate(matrix, &walk));
+  PetscCall(MatTranspose(matrix, MAT_INITIAL_MATRIX, &colouring.transpose));
+  PetscCall(PetscCalloc1(walk.end - walk.start, &colouring.crossings));
+  *decided = PETSC_FALSE;
+  for (int part = 0; found && (*decided || !part); part++) {
+    const PetscInt first = walk.tail;
 
-    PetscCall(Seed(&c, &found));
-    if (!found) {
-      *decided = (PetscBool)(part > 0);
-      break;
-    }
-    PetscCall(Spread(&c));
-    PetscCall(Orient(&c, first, decided));
-    if (part == MAX_PARTS) *decided = PETSC_FALSE;
+    PetscCall(HDGWalkPart(&walk, 1, PaintNeighbours, &colouring, &found));
+    if (found) PetscCall(Orient(&walk, colouring.crossings, first, decided));
+    if (found && part == HDG_MAX_PARTS) *decided = PETSC_FALSE;
   }
-  PetscCall(VecRestoreArray(sides, &c.colour));
-  PetscCall(TakeSigns(sides, 1)); /* a row without neighbours, such as a boundary condition, does no harm among the velocities */
-  PetscCall(VecDestroy(&c.mail));
-  PetscCall(PetscFree2(c.queue, c.crossings));
-  PetscCall(MatDestroy(&c.transpose));
+  /* A row without neighbours, such as a boundary condition, does no harm among the velocities. */
+  PetscCall(VecGetArrayWrite(sides, &side));
+  for (PetscInt i = 0; i < walk.end - walk.start; i++) side[i] = walk.marks[i] < 0 ? -1 : 1;
+  PetscCall(VecRestoreArrayWrite(sides, &side));
+  PetscCall(PetscFree(colouring.crossings));
+  PetscCall(MatDestroy(&colouring.transpose));
+  PetscCall(HDGWalkDestroy(&walk));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

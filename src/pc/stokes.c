@@ -117,6 +117,7 @@ static PetscErrorCode ViewSystem(const PC_HDGStokes *hdg, PetscViewer viewer)
     PetscCall(ISGetSize(system->rows[f], &size));
     PetscCall(PetscViewerASCIIPrintf(viewer, "    %s: %" PetscInt_FMT " unknowns\n", HDGFieldNames[f], size));
   }
+  if (system->renumbered) PetscCall(PetscViewerASCIIPrintf(viewer, "  the unknowns were scattered, and are renumbered for locality\n"));
   if (system->negated) PetscCall(PetscViewerASCIIPrintf(viewer, "  the pressure rows are negated\n"));
   if (hdg->method.schur == PC_HDGSTOKES_SCHUR_COUPLED) PetscCall(PetscViewerASCIIPrintf(viewer, "  pressure block: %s\n", hdg->schurTerms));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -33,6 +33,7 @@ typedef struct {
   IS                 inner[HDG_NUM_FIELDS]; /* the same fields in the inner system: strides */
   PetscBool          condensed;             /* C is not zero */
   PetscBool          negated;               /* the pressure rows have the sign that makes the matrix unsymmetric */
+  PetscBool          renumbered;            /* the rows were put in a new order, for locality */
   HDGOrdering        ordering;
   Mat                assembled; /* the matrix as AIJ, kept only while blocks are being cut */
   PetscBool          reordered; /* assembled is in the inner numbering */
@@ -51,6 +52,9 @@ PetscErrorCode HDGSystemFind(HDGSystem *system, PC pc, const HDGFieldList *suppl
 /* sides.c: +1 on velocity rows and -1 on pressure rows, from the matrix alone. */
 PetscErrorCode HDGSystemInferSides(HDGSystem *system, Vec diagonal, PetscBool mustDecide, Vec sides, PetscBool *decided);
 PetscErrorCode HDGSystemFindSigns(HDGSystem *system, Vec diagonal);
+
+/* locality.c: only for fields that the user has not numbered. */
+PetscErrorCode HDGSystemImproveLocality(HDGSystem *system);
 
 /* system.c */
 PetscErrorCode HDGSystemAssemble(HDGSystem *system);
