@@ -1,0 +1,257 @@
+#include "dm/continuous.h"
+
+#define MAX_FACET_FUNCTIONS ((HDGSTOKES_MAX_DEGREE + 1) * (HDGSTOKES_MAX_DEGREE + 1))
+#define MAX_NODES           (HDG_MAX_FACETS * MAX_FACET_FUNCTIONS)
+/* Lattice points are exact fractions, so anything smaller is zero. */
+#define NEGLIGIBLE 1e-12
+
+/* A node lies on a vertex, inside an edge, or inside a face, as its position depends on one, two or more corners. */
+typedef struct {
+  PetscInt corners, vertex[2]; /* the first two of those */
+  PetscInt step;               /* along the edge from vertex[0], counted from 0 */
+  PetscInt side, function;
+} Node;
+
+typedef struct {
+  Node     node[MAX_NODES];
+  PetscInt interior[MAX_FACET_FUNCTIONS], interiorCount; /* the place of a facet function among those inside the face */
+} Nodes;
+
+static Node DescribeNode(const HDGElement *e, PetscInt side, PetscInt function, PetscReal vertices[])
+{
+  Node      node = {.side = side, .function = function};
+  PetscReal xi[3];
+
+  HDGShapeFacetPoint(e->shape, side, &e->facet.lattice[function * (e->dim - 1)], xi);
+  HDGShapeFunctions(e->shape, xi, vertices, NULL);
+  for (PetscInt v = 0; v < e->shape->vertices; v++) {
+    if (vertices[v] < NEGLIGIBLE) vertices[v] = 0;
+    else if (node.corners++ < 2) {
+      node.vertex[node.corners - 1] = v;
+      node.step                     = (PetscInt)lround(vertices[v] * (PetscReal)e->facet.degree) - 1;
+    }
+  }
+  return node;
+}
+
+static PetscBool SameNode(const Node *a, const Node *b)
+{
+  return (PetscBool)(a->corners <= 2 && a->corners == b->corners && a->vertex[0] == b->vertex[0] && a->vertex[1] == b->vertex[1] &&
+                     a->step == b->step);
+}
+
+/* The nodes of the method's degree on the boundary of a cell. */
+static PetscErrorCode TabulateNodes(const HDGElement *e, Nodes *nodes, PetscInt *count, PetscReal traces[], PetscReal vertices[])
+{
+  const PetscInt nf = e->nf, nv = e->shape->vertices;
+  PetscInt       nodeOf[MAX_NODES];
+  PetscReal     *lagrange;
+
+  PetscFunctionBegin;
+  *count = nodes->interiorCount = 0;
+  for (PetscInt t = 0; t < e->nt; t++) {
+    nodes->node[*count] = DescribeNode(e, t / nf, t % nf, &vertices[*count * nv]);
+    if (t < nf && nodes->node[*count].corners > 2) nodes->interior[t] = nodes->interiorCount++;
+    nodeOf[t] = 0;
+    while (nodeOf[t] < *count && !SameNode(&nodes->node[nodeOf[t]], &nodes->node[*count])) nodeOf[t]++;
+    if (nodeOf[t] == *count) (*count)++;
+  }
+  PetscCall(PetscMalloc1(nf * nf, &lagrange));
+  PetscCall(HDGBasisFromLattice(&e->facet, lagrange));
+  for (PetscInt t = 0; t < e->nt; t++)
+    for (PetscInt j = 0; j < nf; j++)
+      if (PetscAbsReal(lagrange[t % nf * nf + j]) > NEGLIGIBLE) traces[t * *count + nodeOf[t - t % nf + j]] = lagrange[t % nf * nf + j];
+  PetscCall(PetscFree(lagrange));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Turns the tables of the method's degree into those of degree 1. */
+static void KeepVertices(const HDGElement *e, Nodes *nodes, PetscInt *count, PetscReal traces[], PetscReal vertices[])
+{
+  const PetscInt nv = e->shape->vertices;
+
+  for (PetscInt t = 0; t < e->nt; t++) {
+    PetscReal row[HDG_MAX_VERTICES] = {0};
+
+    for (PetscInt j = 0; j < *count; j++)
+      for (PetscInt v = 0; v < nv; v++) row[v] += traces[t * *count + j] * vertices[j * nv + v];
+    for (PetscInt v = 0; v < nv; v++) traces[t * nv + v] = PetscAbsReal(row[v]) > NEGLIGIBLE ? row[v] : 0;
+  }
+  for (PetscInt v = 0; v < nv; v++) {
+    nodes->node[v] = (Node){.corners = 1, .vertex = {v}};
+    for (PetscInt w = 0; w < nv; w++) vertices[v * nv + w] = v == w;
+  }
+  *count = nv;
+}
+
+static PetscErrorCode FindEdge(DM plex, PetscInt face, const PetscInt ends[2], PetscInt *edge)
+{
+  const PetscInt *edges, *cone;
+  PetscInt        size;
+
+  PetscFunctionBegin;
+  PetscCall(DMPlexGetConeSize(plex, face, &size));
+  PetscCall(DMPlexGetCone(plex, face, &edges));
+  for (PetscInt i = 0; i < size; i++) {
+    PetscCall(DMPlexGetCone(plex, edges[i], &cone));
+    if ((cone[0] == ends[0] && cone[1] == ends[1]) || (cone[0] == ends[1] && cone[1] == ends[0])) *edge = edges[i];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The mesh point that carries a node, the node's place on it in an order that all cells agree on, and how many nodes it carries. */
+static PetscErrorCode LocateNode(const HDGStokes *hdg, PetscInt cell, const Nodes *nodes, const Node *node, PetscInt *point, PetscInt *place,
+                                 PetscInt *size)
+{
+  const HDGMesh  *mesh     = &hdg->mesh;
+  const PetscInt *vertices = &mesh->cellVertices[cell * mesh->vertexStride], *cone;
+  const PetscInt  a = vertices[node->vertex[0]], b = vertices[node->vertex[1]];
+
+  PetscFunctionBegin;
+  if (node->corners == 1) {
+    *point = mesh->firstVertex + a;
+    *place = 0;
+    *size  = 1;
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  PetscCall(DMPlexGetCone(hdg->plex, mesh->cells[cell].point, &cone));
+  *point = cone[node->side];
+  if (node->corners == 2) {
+    if (mesh->dim == 3) PetscCall(FindEdge(hdg->plex, cone[node->side], (PetscInt[]){mesh->firstVertex + a, mesh->firstVertex + b}, point));
+    *size  = hdg->degree - 1;
+    *place = mesh->vertexNumbers[a] < mesh->vertexNumbers[b] ? node->step : *size - 1 - node->step;
+  } else {
+    *size  = nodes->interiorCount;
+    *place = nodes->interior[HDGGroupOf(mesh, cell)->element.permutation[HDGLinksOf(mesh, cell)[node->side].orientation * mesh->nf + node->function]];
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Sets size[point] to 0 on the closure of the boundary facets of a type. */
+static PetscErrorCode ClearBoundary(const HDGStokes *hdg, HDGStokesBoundaryType type, PetscInt chart, PetscInt size[])
+{
+  const HDGMesh *mesh = &hdg->mesh;
+  PetscInt      *cleared;
+
+  PetscFunctionBegin;
+  PetscCall(PetscCalloc1(chart, &cleared));
+  for (const HDGBoundaryFacet *facet = mesh->boundary; facet < mesh->boundary + mesh->boundaryCount; facet++) {
+    const PetscInt *cone;
+    PetscInt        n, *closure = NULL;
+
+    if (facet->type != type) continue;
+    PetscCall(DMPlexGetCone(hdg->plex, mesh->cells[facet->cell].point, &cone));
+    PetscCall(DMPlexGetTransitiveClosure(hdg->plex, cone[facet->side], PETSC_TRUE, &n, &closure));
+    for (PetscInt i = 0; i < n; i++) cleared[closure[2 * i]] = 1;
+    PetscCall(DMPlexRestoreTransitiveClosure(hdg->plex, cone[facet->side], PETSC_TRUE, &n, &closure));
+  }
+  PetscCall(HDGPlexCombine(hdg->plex, cleared, MPI_MAX));
+  for (PetscInt p = 0; p < chart; p++)
+    if (cleared[p]) size[p] = 0;
+  PetscCall(PetscFree(cleared));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NumberNodes(const HDGStokes *hdg, const Nodes nodes[], HDGStokesBoundaryType vanishesOn, HDGContinuous *continuous)
+{
+  const HDGMesh *mesh   = &hdg->mesh;
+  const PetscInt stride = continuous->nodes[mesh->groupCount - 1];
+  PetscInt       chart, count = 0, *points, *places, *first;
+
+  PetscFunctionBegin;
+  PetscCall(DMPlexGetChart(hdg->plex, NULL, &chart));
+  PetscCall(PetscCalloc3(mesh->cellCount * stride, &points, mesh->cellCount * stride, &places, chart, &first));
+  for (PetscInt i = 0; i < mesh->cellCount; i++) {
+    const PetscInt cell = mesh->sweep[i], g = HDGGroupIndex(mesh, cell);
+
+    for (PetscInt n = 0; n < continuous->nodes[g]; n++, count++) {
+      PetscInt size = 0;
+
+      PetscCall(LocateNode(hdg, cell, &nodes[g], &nodes[g].node[n], &points[count], &places[count], &size));
+      first[points[count]] = size;
+    }
+  }
+  PetscCall(ClearBoundary(hdg, vanishesOn, chart, first));
+  PetscCall(HDGSpaceCreate(hdg->plex, count, points, first, mesh->cellCount, stride, &continuous->space));
+  for (PetscInt i = 0, k = 0; i < mesh->cellCount; i++)
+    for (PetscInt n = 0; n < continuous->nodes[HDGGroupIndex(mesh, mesh->sweep[i])]; n++, k++)
+      if (first[points[k]] >= 0) continuous->space.ofCell[mesh->sweep[i] * stride + n] = first[points[k]] + places[k];
+  PetscCall(PetscFree3(points, places, first));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGContinuousCreate(const HDGStokes *hdg, PetscBool linear, HDGStokesBoundaryType vanishesOn, HDGContinuous *continuous)
+{
+  Nodes *nodes;
+
+  PetscFunctionBegin;
+  *continuous = (HDGContinuous){0};
+  PetscCall(PetscCalloc1(2, &nodes));
+  for (PetscInt g = 0; g < hdg->mesh.groupCount; g++) {
+    const HDGElement *e = &hdg->mesh.groups[g].element;
+
+    PetscCall(PetscCalloc2(e->nt * e->nt, &continuous->traces[g], e->nt * e->shape->vertices, &continuous->vertices[g]));
+    PetscCall(TabulateNodes(e, &nodes[g], &continuous->nodes[g], continuous->traces[g], continuous->vertices[g]));
+    if (linear) KeepVertices(e, &nodes[g], &continuous->nodes[g], continuous->traces[g], continuous->vertices[g]);
+  }
+  PetscCall(NumberNodes(hdg, nodes, vanishesOn, continuous));
+  PetscCall(PetscFree(nodes));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGContinuousDestroy(HDGContinuous *continuous)
+{
+  PetscFunctionBegin;
+  for (PetscInt g = 0; g < 2; g++) PetscCall(PetscFree2(continuous->traces[g], continuous->vertices[g]));
+  PetscCall(HDGSpaceDestroy(&continuous->space));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscInt HDGContinuousNumbers(const HDGMesh *mesh, const HDGContinuous *continuous, PetscInt cell, PetscInt numbers[])
+{
+  const HDGSpace *space = &continuous->space;
+  const PetscInt  count = continuous->nodes[HDGGroupIndex(mesh, cell)];
+
+  for (PetscInt n = 0; n < count; n++) numbers[n] = HDGSpaceGlobal(space, space->ofCell[cell * space->stride + n]);
+  return count;
+}
+
+PetscErrorCode HDGSetTransferRow(Mat transfer, PetscInt row, PetscInt n, const PetscInt columns[], const PetscReal weights[], PetscReal factor)
+{
+  PetscInt    count = 0, kept[MAX_FACET_FUNCTIONS];
+  PetscScalar values[MAX_FACET_FUNCTIONS];
+
+  PetscFunctionBegin;
+  for (PetscInt j = 0; j < n; j++) {
+    if (weights[j] == 0 || columns[j] < 0) continue;
+    kept[count]     = columns[j];
+    values[count++] = factor * weights[j];
+  }
+  if (count) PetscCall(MatSetValues(transfer, 1, &row, count, kept, values, INSERT_VALUES));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGSetTraceRows(const HDGStokes *hdg, const HDGContinuous *continuous, const HDGSpace *facets, const PetscReal scale[], PetscInt first,
+                               Mat transfer)
+{
+  const HDGMesh *mesh = &hdg->mesh;
+  PetscInt       next = 0, numbers[MAX_NODES];
+
+  PetscFunctionBegin;
+  /* The sweep meets the owned facets in the order of their numbers. */
+  for (PetscInt k = 0; k < mesh->cellCount; k++) {
+    const PetscInt    cell = mesh->sweep[k], g = HDGGroupIndex(mesh, cell), n = HDGContinuousNumbers(mesh, continuous, cell, numbers);
+    const HDGElement *e = &mesh->groups[g].element;
+
+    for (PetscInt f = 0; f < e->shape->facets && next < facets->owned; f++) {
+      const HDGLink link = HDGLinksOf(mesh, cell)[f];
+
+      if (facets->ofCell[cell * facets->stride + f] != next) continue;
+      for (PetscInt i = 0; i < e->nf; i++)
+        PetscCall(HDGSetTransferRow(transfer, first + next * e->nf + e->permutation[link.orientation * e->nf + i], n, numbers,
+                                    &continuous->traces[g][(f * e->nf + i) * n], 1 / scale[link.facet]));
+      next++;
+    }
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

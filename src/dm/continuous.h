@@ -1,0 +1,34 @@
+/* Continuous finite element spaces on the facets of the mesh, for the preconditioner. */
+#ifndef HDG_CONTINUOUS_H
+#define HDG_CONTINUOUS_H
+
+#include "dm/insert.h"
+#include "pc/provider.h"
+
+/* The unknowns are nodal values in physical units. The tables have an entry for each group of cells. */
+typedef struct {
+  HDGSpace   space;
+  PetscInt   nodes[2];    /* on a cell */
+  PetscReal *traces[2];   /* [trace][node]: the nodal functions in the facet basis */
+  PetscReal *vertices[2]; /* [node][vertex]: the vertex functions at the nodes */
+} HDGContinuous;
+
+/* The space of the method's degree, or of degree 1, whose functions vanish on the boundary facets of the given type. */
+PetscErrorCode HDGContinuousCreate(const HDGStokes *hdg, PetscBool linear, HDGStokesBoundaryType vanishesOn, HDGContinuous *continuous);
+PetscErrorCode HDGContinuousDestroy(HDGContinuous *continuous);
+/* The global numbers of a cell's nodes, -1 where the functions vanish; returns how many there are. */
+PetscInt HDGContinuousNumbers(const HDGMesh *mesh, const HDGContinuous *continuous, PetscInt cell, PetscInt numbers[]);
+/* Sets a row of a transfer to factor times the nonzero weights of the given columns. */
+PetscErrorCode HDGSetTransferRow(Mat transfer, PetscInt row, PetscInt n, const PetscInt columns[], const PetscReal weights[], PetscReal factor);
+/* Sets the rows of the owned facets of a space, from the global row first on, to the traces of the continuous functions. */
+PetscErrorCode HDGSetTraceRows(const HDGStokes *hdg, const HDGContinuous *continuous, const HDGSpace *facets, const PetscReal scale[], PetscInt first,
+                               Mat transfer);
+
+/* The methods of HDGProvider: levels.c, schur.c, darcy.c */
+PetscErrorCode HDGProvideLevels(DM dm, HDGLevels *levels);
+PetscErrorCode HDGProvideMass(DM dm, Mat *cell, Mat *facet);
+PetscErrorCode HDGProvideSchur(DM dm, Mat *schur);
+PetscErrorCode HDGProvideElimination(DM dm, HDGElimination *elimination);
+PetscErrorCode HDGProvideDarcy(DM dm, HDGDarcy *darcy);
+
+#endif

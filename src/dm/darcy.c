@@ -1,0 +1,200 @@
+/* The Darcy term of the pressure preconditioner: -div(kappa grad) on continuous functions of degree 1, where the permeability kappa
+   solves sigma kappa - div(nu grad kappa) = 1 and vanishes on the walls. It is the lubrication limit of the Schur complement in long
+   domains, and the Cahouet-Chabard term for a large sigma. */
+#include "dm/continuous.h"
+#include "pc/blocks.h"
+
+/* The share of the term in inv(S) where viscosity rules; it grows to 1 where the reaction does. */
+#define VISCOUS_WEIGHT TUNE("DW", 0.5)
+/* Makes the operator of an enclosed flow definite. The constants that it then amplifies are in the null space of the system. */
+#define RELATIVE_SHIFT          1e-9
+#define PERMEABILITY_TOLERANCE  1e-2
+#define PERMEABILITY_ITERATIONS 20
+
+/* Assembles (diffusion grad u, grad v) + (reaction u, v), the latter lumped, with a value of each for every cell. */
+static PetscErrorCode AssembleLinear(const HDGStokes *hdg, const HDGContinuous *linear, const PetscReal diffusion[], const PetscReal reaction[],
+                                     Mat *A)
+{
+  const HDGMesh *mesh = &hdg->mesh;
+
+  PetscFunctionBegin;
+  PetscCall(HDGSpaceCreateMatrix(&linear->space, 1, MATAIJ, A));
+  for (PetscInt cell = 0; cell < mesh->cellCount; cell++) {
+    const HDGGeometry geometry = HDGGeometryOf(mesh, cell);
+    const HDGTable   *rule     = &geometry.element->linearRule;
+    PetscInt          numbers[HDG_MAX_VERTICES];
+    const PetscInt    dim = mesh->dim, nv = HDGContinuousNumbers(mesh, linear, cell, numbers);
+    PetscScalar       entries[HDG_MAX_VERTICES * HDG_MAX_VERTICES];
+
+    PetscCall(PetscArrayzero(entries, nv * nv));
+    for (PetscInt q = 0; q < rule->n; q++) {
+      PetscReal       inverse[3][3], gradient[HDG_MAX_VERTICES][3] = {{0}};
+      const PetscReal weight = diffusion[cell] * HDGMapMeasure(&geometry, rule, q, inverse);
+
+      for (PetscInt v = 0; v < nv; v++)
+        for (PetscInt r = 0; r < dim; r++)
+          for (PetscInt c = 0; c < 3; c++) gradient[v][c] += rule->vertexGradient[(q * dim + r) * nv + v] * inverse[r][c];
+      for (PetscInt v = 0; v < nv; v++)
+        for (PetscInt w = 0; w < nv; w++) entries[v * nv + w] += weight * HDGCombine(3, gradient[v], gradient[w]);
+    }
+    for (PetscInt v = 0; v < nv; v++)
+      entries[v * nv + v] += reaction ? reaction[cell] * mesh->cells[cell].volume / (PetscReal)nv : RELATIVE_SHIFT * entries[v * nv + v];
+    PetscCall(MatSetValues(*A, nv, numbers, nv, numbers, entries, ADD_VALUES));
+  }
+  PetscCall(HDGFinishMatrix(*A));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveRoughly(Mat A, const HDGSpace *space, PetscScalar values[])
+{
+  KSP          ksp;
+  PC           pc;
+  Vec          b, x;
+  PetscScalar *array;
+
+  PetscFunctionBegin;
+  PetscCall(MatCreateVecs(A, &x, &b));
+  PetscCall(VecGetArray(b, &array));
+  PetscCall(PetscArraycpy(array, values, space->owned));
+  PetscCall(VecRestoreArray(b, &array));
+  PetscCall(KSPCreate(PetscObjectComm((PetscObject)A), &ksp));
+  PetscCall(KSPSetOptionsPrefix(ksp, "hdgstokes_permeability_"));
+  PetscCall(KSPSetType(ksp, KSPCG));
+  PetscCall(KSPSetNormType(ksp, KSP_NORM_NATURAL));
+  PetscCall(KSPSetTolerances(ksp, PERMEABILITY_TOLERANCE, 0, PETSC_DEFAULT, PERMEABILITY_ITERATIONS));
+  PetscCall(KSPSetOperators(ksp, A, A));
+  PetscCall(KSPGetPC(ksp, &pc));
+  PetscCall(HDGSetDefaultAMG(pc, 0.25));
+  PetscCall(KSPSetFromOptions(ksp));
+  PetscCall(KSPSolve(ksp, b, x));
+  PetscCall(VecGetArray(x, &array));
+  PetscCall(PetscArraycpy(values, array, space->owned));
+  PetscCall(VecRestoreArray(x, &array));
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(VecDestroy(&b));
+  PetscCall(VecDestroy(&x));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The permeability of a cell whose own sides were walls, which is all that is left of it where the vertices lie on walls. */
+static PetscReal CellPermeability(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lane)
+{
+  const HDGCell *cell = &hdg->mesh.cells[batch->first + lane];
+  const PetscInt nf   = hdg->mesh.nf;
+  PetscReal      sum  = 0;
+
+  for (PetscInt f = 0; f < batch->group->element.shape->facets; f++)
+    sum += PetscSqr(HDGTraceArea(hdg, batch, lane, f * nf) / batch->group->element.facet.weights[0] / cell->volume);
+  /* A slit of width H has two such terms of 1/H^2, and a mean permeability of H^2 / (12 nu). */
+  return 1 / (cell->reaction + 6 * cell->viscosity * sum);
+}
+
+/* The mean over each cell of the degree-1 solution. */
+static PetscErrorCode SolvePermeability(const HDGStokes *hdg, PetscReal kappa[])
+{
+  const HDGMesh  *mesh = &hdg->mesh;
+  HDGContinuous   linear;
+  const HDGSpace *space = &linear.space;
+  PetscReal       lower[3], upper[3], squaredDiameter = 0, *reaction;
+  PetscScalar    *values;
+  Mat             A;
+
+  PetscFunctionBegin;
+  PetscCall(HDGBoundingBox(hdg, lower, upper));
+  for (PetscInt c = 0; c < mesh->dim; c++) squaredDiameter += PetscSqr(upper[c] - lower[c]);
+  PetscCall(HDGContinuousCreate(hdg, PETSC_TRUE, HDGSTOKES_BOUNDARY_VELOCITY, &linear));
+  PetscCall(PetscCalloc2(mesh->cellCount, &reaction, space->total, &values));
+  for (PetscInt c = 0; c < mesh->cellCount; c++) {
+    const PetscInt nv = linear.nodes[HDGGroupIndex(mesh, c)];
+
+    kappa[c] = mesh->cells[c].viscosity;
+    /* Without walls, the size of the domain bounds the permeability. */
+    reaction[c] = mesh->cells[c].reaction + mesh->cells[c].viscosity / squaredDiameter;
+    for (const PetscInt *v = &space->ofCell[c * space->stride]; v < &space->ofCell[c * space->stride + nv]; v++)
+      if (*v >= 0) values[*v] += mesh->cells[c].volume / (PetscReal)nv;
+  }
+  if (space->global) {
+    PetscCall(HDGSpaceCombine(space, MPIU_SCALAR, values, MPI_SUM));
+    PetscCall(AssembleLinear(hdg, &linear, kappa, reaction, &A));
+    PetscCall(SolveRoughly(A, space, values));
+    PetscCall(HDGSpaceCombine(space, MPIU_SCALAR, values, MPI_OP_NULL));
+    PetscCall(MatDestroy(&A));
+  }
+  for (PetscInt c = 0; c < mesh->cellCount; c++) {
+    const PetscInt nv = linear.nodes[HDGGroupIndex(mesh, c)];
+
+    kappa[c] = 0;
+    for (const PetscInt *v = &space->ofCell[c * space->stride]; v < &space->ofCell[c * space->stride + nv]; v++)
+      if (*v >= 0) kappa[c] += PetscMax(values[*v], 0) / (PetscReal)nv;
+  }
+  PetscCall(PetscFree2(reaction, values));
+  PetscCall(HDGContinuousDestroy(&linear));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateLaplacian(const HDGStokes *hdg, const HDGContinuous *linear, Mat *laplacian)
+{
+  const HDGMesh *mesh = &hdg->mesh;
+  PetscReal     *kappa;
+
+  PetscFunctionBegin;
+  PetscCall(PetscMalloc1(mesh->cellCount, &kappa));
+  PetscCall(SolvePermeability(hdg, kappa));
+  for (const HDGBatch *batch = mesh->batches; batch < mesh->batches + mesh->batchCount; batch++)
+    for (PetscInt lane = 0, c = batch->first; lane < batch->count; lane++, c++) {
+      PetscReal reactive = PetscMin(mesh->cells[c].reaction * kappa[c], 1);
+
+      kappa[c] += (1 - reactive) * CellPermeability(hdg, batch, lane);
+      reactive = PetscMin(mesh->cells[c].reaction * kappa[c], 1);
+      kappa[c] /= VISCOUS_WEIGHT + (TUNE("DR", 1) - VISCOUS_WEIGHT) * reactive;
+    }
+  PetscCall(AssembleLinear(hdg, linear, kappa, NULL, laplacian));
+  PetscCall(PetscFree(kappa));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateTransfer(const HDGStokes *hdg, const HDGContinuous *linear, Mat *transfer)
+{
+  const HDGMesh *mesh = &hdg->mesh;
+  PetscInt       first;
+  PetscReal     *moments;
+
+  PetscFunctionBegin;
+  PetscCall(HDGCreateRowMatrix(HDGComm(hdg), hdg->layout.size - hdg->layout.p, linear->space.owned, mesh->vertexStride, transfer));
+  PetscCall(MatGetOwnershipRange(*transfer, &first, NULL));
+  PetscCall(PetscMalloc1(HDGLargestElement(mesh)->np * mesh->vertexStride, &moments));
+  for (const HDGGroup *group = mesh->groups; group < mesh->groups + mesh->groupCount; group++) {
+    HDGElementVertexMoments(&group->element, moments);
+    for (PetscInt c = group->first; c < group->first + group->count; c++) {
+      PetscInt       vertices[HDG_MAX_VERTICES];
+      const PetscInt nv = HDGContinuousNumbers(mesh, linear, c, vertices);
+
+      for (PetscInt i = 0; i < group->element.np; i++)
+        PetscCall(HDGSetTransferRow(*transfer, first + HDGFirstPressure(group, c) + i, nv, vertices, &moments[i * nv], 1 / mesh->cells[c].pScale));
+    }
+  }
+  PetscCall(PetscFree(moments));
+  PetscCall(HDGSetTraceRows(hdg, linear, &mesh->facets, hdg->pbarScale, first + mesh->pressureFunctions, *transfer));
+  PetscCall(HDGFinishMatrix(*transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGProvideDarcy(DM dm, HDGDarcy *darcy)
+{
+  HDGStokes    *hdg;
+  HDGContinuous linear;
+
+  PetscFunctionBegin;
+  *darcy = (HDGDarcy){0};
+  PetscCall(HDGGetOperators(dm, &hdg));
+  if (!TUNE("DARCY", 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscLogEventBegin(HDG_Darcy, dm, 0, 0, 0));
+  PetscCall(HDGContinuousCreate(hdg, PETSC_TRUE, HDGSTOKES_BOUNDARY_TRACTION, &linear));
+  if (linear.space.global) {
+    PetscCall(CreateLaplacian(hdg, &linear, &darcy->laplacian));
+    PetscCall(CreateTransfer(hdg, &linear, &darcy->transfer));
+  }
+  PetscCall(HDGContinuousDestroy(&linear));
+  PetscCall(PetscLogEventEnd(HDG_Darcy, dm, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

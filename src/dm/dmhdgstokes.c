@@ -1,0 +1,259 @@
+/* The DM type: creation, options, set-up, view and destruction. */
+#include "dm/impl.h"
+#include "dm/register.h"
+#include <petsc/private/dmimpl.h>
+
+PetscLogEvent HDG_Build, HDG_Assemble, HDG_RHS, HDG_Apply, HDG_Gradient, HDG_Recover, HDG_Auxiliary, HDG_Schur, HDG_Darcy;
+
+static const char *const stresses[] = {"gradient", "symmetric"};
+
+PetscErrorCode HDGDMRegisterEvents(void)
+{
+  const struct {
+    const char    *name;
+    PetscLogEvent *event;
+  } events[] = {{"HDGBuild", &HDG_Build},         {"HDGAssemble", &HDG_Assemble}, {"HDGRHS", &HDG_RHS},
+                {"HDGApply", &HDG_Apply},         {"HDGGradient", &HDG_Gradient}, {"HDGRecover", &HDG_Recover},
+                {"HDGAuxSpaces", &HDG_Auxiliary}, {"HDGSchur", &HDG_Schur},       {"HDGDarcy", &HDG_Darcy}};
+
+  PetscFunctionBegin;
+  PetscCall(DMInitializePackage());
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(events); i++) PetscCall(PetscLogEventRegister(events[i].name, DM_CLASSID, events[i].event));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGGet(DM dm, HDGStokes **hdg)
+{
+  PetscBool ours;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(dm, DM_CLASSID, 1);
+  PetscCall(PetscObjectTypeCompare((PetscObject)dm, DMHDGSTOKES, &ours));
+  PetscCheck(ours, PetscObjectComm((PetscObject)dm), PETSC_ERR_ARG_WRONG, "The DM must come from DMHDGStokesCreate()");
+  *hdg = dm->data;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGGetSetUp(DM dm, HDGStokes **hdg)
+{
+  PetscFunctionBegin;
+  PetscCall(HDGGet(dm, hdg));
+  PetscCall(DMSetUp(dm));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Frees what the set-up made, even if that failed half way. */
+static PetscErrorCode Reset(HDGStokes *hdg)
+{
+  HDGMesh *mesh = &hdg->mesh;
+
+  PetscFunctionBegin;
+  for (PetscInt g = 0; g < mesh->groupCount; g++) PetscCall(HDGElementDestroy(&mesh->groups[g].element));
+  PetscCall(HDGSpaceDestroy(&mesh->facets));
+  PetscCall(HDGSpaceDestroy(&mesh->velocities));
+  {
+    void *arrays[] = {mesh->cells, mesh->cellOfPoint, mesh->sweep,           mesh->cellVertices, mesh->vertexNumbers, mesh->coordinates,
+                      mesh->links, mesh->boundary,    mesh->boundaryNormals, mesh->batches,      mesh->enclosed};
+
+    for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++) PetscCall(PetscFree(arrays[i]));
+  }
+  *mesh         = (HDGMesh){0};
+  hdg->dataSize = 0;
+  PetscCall(HDGAlignedDestroy(&hdg->data));
+  PetscCall(HDGAlignedDestroy(&hdg->work));
+  PetscCall(PetscFree2(hdg->uScale, hdg->pbarScale));
+  PetscCall(PetscFree(hdg->load));
+  PetscCall(PetscFree(hdg->boundaryValues));
+  PetscCall(HDGHaloDestroy(hdg));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DMSetUp_HDGStokes(DM dm)
+{
+  HDGStokes *hdg = dm->data;
+
+  PetscFunctionBegin;
+  PetscCheck(hdg->plex, PetscObjectComm((PetscObject)dm), PETSC_ERR_ARG_WRONGSTATE, "The DM has no mesh: create it with DMHDGStokesCreate()");
+  PetscCall(Reset(hdg));
+  PetscCall(HDGCellsSetUp(hdg));
+  PetscCall(HDGFacetsSetUp(hdg));
+  PetscCall(HDGComponentsSetUp(hdg));
+  PetscCall(HDGLayoutSetUp(hdg));
+  PetscCall(HDGBatchesSetUp(hdg));
+  PetscCall(HDGHaloSetUp(hdg));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DMSetFromOptions_HDGStokes(DM dm, HDGOptionItems PetscOptionsObject)
+{
+  HDGStokes *hdg    = dm->data;
+  PetscInt   degree = hdg->degree, stress = hdg->stress, isa;
+  PetscReal  alpha    = hdg->alpha;
+  PetscBool  condense = hdg->condense, equilibrate = hdg->equilibrate;
+
+  PetscFunctionBegin;
+  PetscOptionsHeadBegin(PetscOptionsObject, "HDG Stokes discretization options");
+  PetscCall(PetscOptionsInt("-hdg_degree", "Polynomial degree of the velocity", "DMHDGStokesSetDegree", degree, &degree, NULL));
+  PetscCall(PetscOptionsReal("-hdg_alpha", "The penalty is nu alpha / h; 0 chooses it for each cell", "DMHDGStokesSetAlpha", alpha, &alpha, NULL));
+  PetscCall(PetscOptionsBool("-hdg_condense", "Eliminate the cell velocity", "DMHDGStokesSetCondense", condense, &condense, NULL));
+  PetscCall(PetscOptionsEList("-hdg_stress", "The viscous stress", "DMHDGStokesSetStress", stresses, 2, stresses[stress], &stress, NULL));
+  PetscCall(PetscOptionsBool("-hdg_equilibrate", "Scale the unknowns, so that residuals do not depend on units", "DMHDGStokesSetEquilibrate",
+                             equilibrate, &equilibrate, NULL));
+  /* Listed here for -help; it has no prefix, and the kernels read it themselves. */
+  PetscCall(PetscOptionsEList("-hdg_simd", "Instruction set of the kernels", "DMHDGSTOKES", HDGInstructionSets, HDG_ISA_AVX512 + 1, "the widest",
+                              &isa, NULL));
+  PetscOptionsHeadEnd();
+  if (degree != hdg->degree) PetscCall(DMHDGStokesSetDegree(dm, degree));
+  if (alpha != hdg->alpha) PetscCall(DMHDGStokesSetAlpha(dm, alpha));
+  if (condense != hdg->condense) PetscCall(DMHDGStokesSetCondense(dm, condense));
+  if (stress != (PetscInt)hdg->stress) PetscCall(DMHDGStokesSetStress(dm, (HDGStokesStress)stress));
+  if (equilibrate != hdg->equilibrate) PetscCall(DMHDGStokesSetEquilibrate(dm, equilibrate));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DMView_HDGStokes(DM dm, PetscViewer viewer)
+{
+  const char *const types[] = {"velocity", "traction", "slip"};
+  const HDGStokes  *hdg     = dm->data;
+  PetscBool         ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPrintf(viewer, "  degree %" PetscInt_FMT ", %s stress, %s, %s unknowns\n", hdg->degree, stresses[hdg->stress],
+                                   hdg->condense ? "condensed" : "not condensed", hdg->equilibrate ? "scaled" : "nodal"));
+  if (hdg->alpha > 0) PetscCall(PetscViewerASCIIPrintf(viewer, "  penalty %g / h\n", (double)hdg->alpha));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "  automatic penalty\n"));
+  for (const HDGCondition *condition = hdg->conditions; condition; condition = condition->next)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %s condition '%s'\n", types[condition->type], condition->name));
+  if (dm->setupcalled)
+    PetscCall(PetscViewerASCIIPrintf(viewer, "  %" PetscInt_FMT " unknowns in %" PetscInt_FMT " connected part(s), %s kernels\n", hdg->layout.global,
+                                     hdg->mesh.componentCount, HDGInstructionSets[hdg->isa]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DMDestroy_HDGStokes(DM dm)
+{
+  HDGStokes *hdg = dm->data;
+
+  PetscFunctionBegin;
+  PetscCall(Reset(hdg));
+  while (hdg->conditions) {
+    HDGCondition *condition = hdg->conditions;
+
+    hdg->conditions = condition->next;
+    PetscCall(DMLabelDestroy(&condition->label));
+    PetscCall(PetscFree(condition->name));
+    PetscCall(PetscFree(condition->values));
+    PetscCall(PetscFree(condition));
+  }
+  while (hdg->regions) {
+    HDGRegion *region = hdg->regions;
+
+    hdg->regions = region->next;
+    PetscCall(DMLabelDestroy(&region->label));
+    PetscCall(PetscFree(region));
+  }
+  PetscCall(VecDestroy(&hdg->previousFlow));
+  PetscCall(DMDestroy(&hdg->plex));
+  PetscCall(HDGComposeProvider(dm, PETSC_FALSE));
+  PetscCall(PetscFree(dm->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*MC
+  DMHDGSTOKES - The hybridized discontinuous Galerkin discretization of the Stokes equations by Rhebergen and Wells, on a `DMPLEX`
+
+  Level: beginner
+
+  Notes:
+  A global vector holds, on each rank, the fields "ubar" (the facet velocity where it is not prescribed), "p" and "pbar", after "u"
+  if the system is not condensed. `DMCreateMatrix()` gives a `MATSHELL` unless `DMSetMatType()` asks for an assembled type.
+
+.seealso: `DMHDGStokesCreate()`, `DMHDGStokesSetOperators()`, `DMHDGStokesAssembleRHS()`, `DMHDGStokesRecoverFlow()`, `PCHDGSTOKES`
+M*/
+PetscErrorCode DMCreate_HDGStokes(DM dm)
+{
+  HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&hdg));
+  *hdg     = (HDGStokes){.degree = 2, .condense = PETSC_TRUE, .equilibrate = PETSC_TRUE, .outdated = PETSC_TRUE, .uBlock = MPI_DATATYPE_NULL};
+  dm->data = hdg;
+
+  dm->ops->setfromoptions           = DMSetFromOptions_HDGStokes;
+  dm->ops->setup                    = DMSetUp_HDGStokes;
+  dm->ops->view                     = DMView_HDGStokes;
+  dm->ops->destroy                  = DMDestroy_HDGStokes;
+  dm->ops->createglobalvector       = DMCreateGlobalVector_HDGStokes;
+  dm->ops->creatematrix             = DMCreateMatrix_HDGStokes;
+  dm->ops->createfieldis            = DMCreateFieldIS_HDGStokes;
+  dm->ops->createfielddecomposition = DMCreateFieldDecomposition_HDGStokes;
+  dm->ops->createsubdm              = DMCreateSubDM_HDGStokes;
+  PetscCall(DMSetMatType(dm, MATSHELL));
+  PetscCall(HDGComposeProvider(dm, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  DMHDGStokesCreate - Creates the discretization on a mesh
+
+  Collective
+
+  Input Parameter:
+. plex - an interpolated `DMPLEX` of triangles and quadrilaterals, of tetrahedra, or of hexahedra, already distributed
+
+  Output Parameter:
+. dm - the `DMHDGSTOKES`
+
+  Level: beginner
+
+  Note:
+  Only the vertices define the geometry. The mesh must not change after `DMSetUp()`.
+
+.seealso: `DMHDGSTOKES`, `DMHDGStokesGetPlex()`, `DMSetFromOptions()`, `HDGStokesMeshCreateFromFile()`
+@*/
+PetscErrorCode DMHDGStokesCreate(DM plex, DM *dm)
+{
+  PetscBool isPlex;
+  PetscInt  dim;
+
+  PetscFunctionBegin;
+  PetscValidHeaderSpecific(plex, DM_CLASSID, 1);
+  PetscAssertPointer(dm, 2);
+  PetscCall(PetscObjectTypeCompare((PetscObject)plex, DMPLEX, &isPlex));
+  PetscCheck(isPlex, PetscObjectComm((PetscObject)plex), PETSC_ERR_ARG_WRONG, "The mesh must be a DMPLEX");
+  PetscCall(HDGStokesInitializePackage());
+  PetscCall(DMCreate(PetscObjectComm((PetscObject)plex), dm));
+  PetscCall(DMSetType(*dm, DMHDGSTOKES));
+  PetscCall(DMGetDimension(plex, &dim));
+  PetscCall(DMSetDimension(*dm, dim));
+  PetscCall(PetscObjectReference((PetscObject)plex));
+  ((HDGStokes *)(*dm)->data)->plex = plex;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/*@
+  DMHDGStokesGetPlex - Gets the mesh
+
+  Not Collective
+
+  Input Parameter:
+. dm - the `DMHDGSTOKES`
+
+  Output Parameter:
+. plex - the `DMPLEX`, which the caller must not destroy
+
+  Level: beginner
+
+.seealso: `DMHDGSTOKES`, `DMHDGStokesCreate()`
+@*/
+PetscErrorCode DMHDGStokesGetPlex(DM dm, DM *plex)
+{
+  HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGGet(dm, &hdg));
+  *plex = hdg->plex;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,162 @@
+/* Approximations of the pressure Schur complement: the mass matrices, and S = C + w T, where T sums the cells' own B pinv(A) B'. */
+#include "dm/continuous.h"
+
+/* Measured: a free cell is softer than one among its neighbours. */
+#define T_WEIGHT TUNE("TW", 0.25)
+
+PetscErrorCode HDGProvideMass(DM dm, Mat *cell, Mat *facet)
+{
+  HDGStokes     *hdg;
+  const HDGMesh *mesh;
+  PetscInt       np, first, *rows;
+  PetscScalar   *mass;
+
+  PetscFunctionBegin;
+  PetscCall(HDGGetOperators(dm, &hdg));
+  mesh = &hdg->mesh;
+  np   = HDGLargestElement(mesh)->np;
+  PetscCall(HDGCreateRowMatrix(HDGComm(hdg), mesh->pressureFunctions, mesh->pressureFunctions, np, cell));
+  PetscCall(MatCreateAIJ(HDGComm(hdg), mesh->facets.owned * mesh->nf, mesh->facets.owned * mesh->nf, PETSC_DETERMINE, PETSC_DETERMINE, 1, NULL, 0,
+                         NULL, facet));
+  PetscCall(MatGetOwnershipRange(*cell, &first, NULL));
+  PetscCall(PetscMalloc2(np, &rows, np * np, &mass));
+  for (const HDGBatch *batch = mesh->batches; batch < mesh->batches + mesh->batchCount; batch++)
+    for (PetscInt lane = 0, c = batch->first; lane < batch->count; lane++, c++) {
+      const HDGGeometry geometry = HDGGeometryOf(mesh, c);
+      const HDGElement *e        = geometry.element;
+      const PetscReal   fluidity = 1 / HDGEffectiveViscosity(hdg, c), h = HDGCellSize(mesh, c);
+
+      HDGIntegrateMass(&geometry, &e->rule, e->np, e->rule.pressure, mass);
+      for (PetscInt i = 0; i < e->np * e->np; i++) mass[i] *= fluidity * PetscSqr(mesh->cells[c].pScale);
+      for (PetscInt i = 0; i < e->np; i++) rows[i] = first + HDGFirstPressure(batch->group, c) + i;
+      PetscCall(MatSetValues(*cell, e->np, rows, e->np, rows, mass, INSERT_VALUES));
+      for (PetscInt t = 0; t < e->nt; t++) {
+        const HDGLink  link = HDGLinksOf(mesh, c)[t / e->nf];
+        const PetscInt row  = HDGSpaceGlobal(&mesh->facets, link.facet) * e->nf + e->permutation[link.orientation * e->nf + t % e->nf];
+
+        PetscCall(MatSetValue(*facet, row, row, fluidity * h * HDGTraceArea(hdg, batch, lane, t) * PetscSqr(hdg->pbarScale[link.facet]), ADD_VALUES));
+      }
+    }
+  PetscCall(PetscFree2(rows, mass));
+  PetscCall(HDGFinishMatrix(*cell));
+  PetscCall(HDGFinishMatrix(*facet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateInserter(const HDGStokes *hdg, HDGInserter *inserter)
+{
+  const HDGElement *e = HDGLargestElement(&hdg->mesh);
+
+  return HDGInserterCreate(hdg, (size_t[]){PetscSqr((size_t)e->np + e->nt), 1, 0, 0}, inserter);
+}
+
+/* T lets each cell move its facets freely, which a reaction forbids: its weight fades, except on open facets, where it is real. */
+static HDGBlock ComputeSchur(HDGInserter *inserter, const HDGBatch *batch)
+{
+  const HDGStokes  *hdg    = inserter->hdg;
+  const HDGElement *e      = &batch->group->element;
+  const HDGBlock    S      = {inserter->matrices[0].values, e->np + e->nt, 1};
+  PetscScalar      *weight = inserter->matrices[1].values;
+
+  for (PetscInt lane = 0; lane < batch->count; lane++)
+    weight[lane] = T_WEIGHT * hdg->mesh.cells[batch->first + lane].viscosity / HDGEffectiveViscosity(hdg, batch->first + lane);
+  inserter->kernels->schur(batch, weight, S.values, inserter->work.values);
+  for (PetscInt lane = 0; lane < batch->count; lane++)
+    for (PetscInt f = 0; f < e->shape->facets; f++) {
+      const HDGBoundaryFacet *facet = HDGBoundaryOf(&hdg->mesh, HDGLinksOf(&hdg->mesh, batch->first + lane)[f]);
+
+      for (PetscInt t = f * e->nf; facet && facet->type == HDGSTOKES_BOUNDARY_TRACTION && t < (f + 1) * e->nf; t++)
+        *HDGBlockEntry(hdg, S, lane, e->np + t, e->np + t) += (1 - weight[lane]) * HDGTraceCompliance(hdg, batch, lane, t);
+    }
+  return S;
+}
+
+PetscErrorCode HDGProvideSchur(DM dm, Mat *schur)
+{
+  HDGStokes     *hdg;
+  const HDGMesh *mesh;
+  HDGInserter    inserter;
+  PetscInt       first, *pbarFirst;
+
+  PetscFunctionBegin;
+  PetscCall(HDGGetOperators(dm, &hdg));
+  PetscCall(PetscLogEventBegin(HDG_Schur, dm, 0, 0, 0));
+  mesh = &hdg->mesh;
+  PetscCall(HDGEntriesCreate(hdg, MATAIJ, PETSC_TRUE, schur));
+  PetscCall(MatGetOwnershipRange(*schur, &first, NULL));
+  PetscCall(HDGSpaceOffsets(&mesh->facets, first + mesh->pressureFunctions, mesh->nf, &pbarFirst));
+  PetscCall(CreateInserter(hdg, &inserter));
+  for (const HDGBatch *batch = mesh->batches; batch < mesh->batches + mesh->batchCount; batch++) {
+    const HDGBlock S = ComputeSchur(&inserter, batch);
+
+    for (PetscInt lane = 0; lane < batch->count; lane++) {
+      HDGPressureIndices(hdg, batch->first + lane, first, pbarFirst, &inserter.indices[0]);
+      PetscCall(HDGInsert(&inserter, *schur, S, lane, &inserter.indices[0], &inserter.indices[0]));
+    }
+  }
+  PetscCall(HDGInserterDestroy(&inserter));
+  PetscCall(PetscFree(pbarFirst));
+  PetscCall(HDGFinishMatrix(*schur));
+  PetscCall(PetscLogEventEnd(HDG_Schur, dm, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The entries of indices from first up to end. */
+static HDGIndices Part(const HDGIndices *indices, PetscInt first, PetscInt end)
+{
+  return (HDGIndices){end - first, 1, indices->source + first, indices->scale + first, indices->index + first};
+}
+
+static PetscErrorCode InsertEliminated(HDGInserter *inserter, HDGBlock S, PetscInt lane, PetscInt cell, PetscInt pFirst, const PetscInt pbarFirst[],
+                                       HDGElimination *elimination)
+{
+  const HDGStokes  *hdg = inserter->hdg;
+  const HDGElement *e   = &HDGGroupOf(&hdg->mesh, cell)->element;
+  HDGIndices       *all = &inserter->indices[0], *facets = &inserter->indices[1];
+  const HDGIndices  p = Part(all, 0, e->np), pbar = Part(all, e->np, e->np + e->nt);
+
+  PetscFunctionBegin;
+  HDGPressureIndices(hdg, cell, pFirst, pbarFirst, all);
+  for (PetscInt i = 0; i < e->np; i++) p.scale[i] = 1 / p.scale[i];
+  PetscCall(HDGInsert(inserter, elimination->cellInverse, S, lane, &p, &p));
+  PetscCall(HDGInsert(inserter, elimination->extension, S, lane, &p, &pbar));
+  HDGFacetIndices(hdg, cell, &hdg->mesh.facets, hdg->pbarScale, 1, facets);
+  S.values = HDGBlockEntry(hdg, S, 0, e->np, e->np);
+  PetscCall(HDGInsert(inserter, elimination->facet, S, lane, facets, facets));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGProvideElimination(DM dm, HDGElimination *elimination)
+{
+  HDGStokes     *hdg;
+  const HDGMesh *mesh;
+  HDGInserter    inserter;
+  PetscInt       pFirst, *pbarFirst;
+
+  PetscFunctionBegin;
+  PetscCall(HDGGetOperators(dm, &hdg));
+  PetscCall(PetscLogEventBegin(HDG_Schur, dm, 0, 0, 0));
+  mesh = &hdg->mesh;
+  PetscCall(
+      HDGCreateRowMatrix(HDGComm(hdg), mesh->pressureFunctions, mesh->pressureFunctions, HDGLargestElement(mesh)->np, &elimination->cellInverse));
+  PetscCall(
+      HDGCreateRowMatrix(HDGComm(hdg), mesh->pressureFunctions, mesh->facets.owned * mesh->nf, HDGLargestElement(mesh)->nt, &elimination->extension));
+  PetscCall(HDGSpaceCreateMatrix(&mesh->facets, mesh->nf, MATBAIJ, &elimination->facet));
+  PetscCall(MatGetOwnershipRange(elimination->extension, &pFirst, NULL));
+  PetscCall(HDGSpaceOffsets(&mesh->facets, mesh->facets.start * mesh->nf, mesh->nf, &pbarFirst));
+  PetscCall(CreateInserter(hdg, &inserter));
+  for (const HDGBatch *batch = mesh->batches; batch < mesh->batches + mesh->batchCount; batch++) {
+    const HDGBlock S = ComputeSchur(&inserter, batch);
+
+    inserter.kernels->eliminate(batch->group, S.values, inserter.work.values);
+    for (PetscInt lane = 0; lane < batch->count; lane++)
+      PetscCall(InsertEliminated(&inserter, S, lane, batch->first + lane, pFirst, pbarFirst, elimination));
+  }
+  PetscCall(HDGInserterDestroy(&inserter));
+  PetscCall(PetscFree(pbarFirst));
+  PetscCall(HDGFinishMatrix(elimination->cellInverse));
+  PetscCall(HDGFinishMatrix(elimination->extension));
+  PetscCall(HDGFinishMatrix(elimination->facet));
+  PetscCall(PetscLogEventEnd(HDG_Schur, dm, 0, 0, 0));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,53 @@
+/* Reference shapes, with their quadrature rules and polynomial bases. */
+#ifndef HDG_SHAPE_H
+#define HDG_SHAPE_H
+
+#include "sys/compat.h"
+#include <petscdmtypes.h>
+#include <petscdm.h>
+
+#define HDG_MAX_VERTICES 8
+#define HDG_MAX_FACETS   6
+
+/* The unit simplex or box. Vertices and facets are in the order of a DMPlex closure and cone. */
+typedef struct HDGShape {
+  DMPolytopeType         type;
+  PetscBool              simplex;
+  PetscInt               dim, vertices, facets;
+  PetscReal              volume, regularVolume; /* of this shape, and of the regular one with unit edges */
+  PetscReal              corner[HDG_MAX_VERTICES][3];
+  PetscInt               facetVertex[HDG_MAX_FACETS][4];
+  const struct HDGShape *facet;
+} HDGShape;
+
+/* NULL for a type that the method does not cover. */
+const HDGShape *HDGShapeOf(DMPolytopeType type);
+
+/* The vertex functions at xi: value[vertex] and gradient[direction][vertex]. Either may be NULL. */
+void HDGShapeFunctions(const HDGShape *shape, const PetscReal xi[], PetscReal value[], PetscReal gradient[]);
+/* The point of the shape that has coordinates s in the given facet. */
+void HDGShapeFacetPoint(const HDGShape *shape, PetscInt facet, const PetscReal s[], PetscReal xi[]);
+/* The outward normal, as long as the facet is large. */
+void HDGShapeFacetNormal(const HDGShape *shape, PetscInt facet, PetscReal normal[]);
+/* A Gauss rule with the given number of points in each direction and weights that sum to 1. The caller frees both arrays. */
+PetscErrorCode HDGShapeQuadrature(const HDGShape *shape, PetscInt order, PetscInt *n, PetscReal **points, PetscReal **weights);
+
+/* P_k on a simplex, Q_k on a box. The functions are orthogonal and sum to one: on a box they are the Lagrange polynomials of the
+   Gauss points, on a simplex the orthogonal basis nearest to those of a Gauss-like lattice. A symmetry of the shape permutes them. */
+typedef struct {
+  const HDGShape *shape;
+  PetscInt        degree, size;
+  PetscReal      *nodes;   /* [function][direction] */
+  PetscReal      *lattice; /* the equispaced points, in the same order */
+  PetscReal      *weights; /* the mean of each function, which is also the mean of its square */
+  PetscReal      *modes;   /* [function][orthonormal polynomial] */
+} HDGBasis;
+
+PetscErrorCode HDGBasisCreate(const HDGShape *shape, PetscInt degree, HDGBasis *basis);
+PetscErrorCode HDGBasisDestroy(HDGBasis *basis);
+/* values[point][function] and gradients[point][direction][function]; gradients may be NULL. */
+PetscErrorCode HDGBasisTabulate(const HDGBasis *basis, PetscInt n, const PetscReal points[], PetscReal values[], PetscReal gradients[]);
+/* coefficients[i][j]: function i's share of the Lagrange polynomial of lattice point j. */
+PetscErrorCode HDGBasisFromLattice(const HDGBasis *basis, PetscReal coefficients[]);
+
+#endif

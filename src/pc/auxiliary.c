@@ -1,0 +1,256 @@
+/* The velocity block solver: a V-cycle through nested auxiliary spaces, with algebraic multigrid on the last. */
+#include "pc/coarse.h"
+#include "pc/sweep.h"
+#include <petsc/private/pcimpl.h>
+
+typedef struct {
+  HDGSweep  sweep;
+  Mat       transfer;      /* from the next level, for all components */
+  Vec       b, x, r;       /* the first level works in the caller's b and x */
+  PetscBool before, after; /* when it smooths */
+} Level;
+
+typedef struct {
+  HDGLevels supplied;
+  PetscBool symmetric;
+  PetscInt  count, copies; /* levels, and components that share their matrices */
+  Level     levels[HDG_MAX_LEVELS];
+  KSP       coarse;           /* for the last of several levels */
+  Vec       coarseB, coarseX; /* one component */
+} PC_HDGAuxiliary;
+
+static PetscErrorCode DestroySupplied(HDGLevels *levels)
+{
+  PetscFunctionBegin;
+  for (PetscInt l = 0; l < levels->count; l++) {
+    PetscCall(MatDestroy(&levels->matrices[l]));
+    if (l) PetscCall(MatDestroy(&levels->transfers[l - 1]));
+  }
+  levels->count = 0;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DestroyLevels(PC_HDGAuxiliary *cycle)
+{
+  PetscFunctionBegin;
+  for (Level *level = cycle->levels; level < cycle->levels + cycle->count; level++) {
+    PetscCall(HDGSweepDestroy(&level->sweep));
+    PetscCall(MatDestroy(&level->transfer));
+    PetscCall(VecDestroy(&level->b));
+    PetscCall(VecDestroy(&level->x));
+    PetscCall(VecDestroy(&level->r));
+  }
+  cycle->count = 0;
+  PetscCall(VecDestroy(&cycle->coarseB));
+  PetscCall(VecDestroy(&cycle->coarseX));
+  if (cycle->coarse) PetscCall(KSPReset(cycle->coarse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* How many interleaved components a matrix serves in vectors of the given size. */
+static PetscErrorCode CountCopies(Mat A, PetscInt size, PetscInt *copies)
+{
+  PetscInt rows;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(A, &rows, NULL));
+  *copies = rows ? size / rows : 1;
+  PetscCheck(*copies * rows == size, PetscObjectComm((PetscObject)A), PETSC_ERR_ARG_SIZ,
+             "A matrix of the velocity cycle has %" PetscInt_FMT " rows, which does not divide the %" PetscInt_FMT " unknowns of its level", rows,
+             size);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The matrix for the given number of interleaved copies. */
+static PetscErrorCode Interleave(Mat A, PetscInt size, Mat *interleaved)
+{
+  PetscInt copies;
+
+  PetscFunctionBegin;
+  PetscCall(CountCopies(A, size, &copies));
+  PetscCall(MatCreateMAIJ(A, copies, interleaved));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode FormGalerkinProduct(Mat fine, Mat transfer, Mat *coarse)
+{
+  PetscInt size;
+  Mat      P, A;
+
+  PetscFunctionBegin;
+  PetscCall(MatGetSize(fine, &size, NULL));
+  PetscCall(Interleave(transfer, size, &P));
+  PetscCall(MatConvert(fine, MATAIJ, MAT_INITIAL_MATRIX, &A));
+  PetscCall(MatPtAP(A, P, MAT_INITIAL_MATRIX, PETSC_DEFAULT, coarse));
+  PetscCall(MatProductClear(*coarse));
+  PetscCall(MatDestroy(&A));
+  PetscCall(MatDestroy(&P));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SetUpLevel(PC pc, PetscInt l, PetscInt size)
+{
+  PC_HDGAuxiliary *cycle    = pc->data;
+  HDGLevels       *supplied = &cycle->supplied;
+  Level           *level    = &cycle->levels[l];
+
+  PetscFunctionBegin;
+  if (l + 1 < cycle->count) {
+    PetscCall(Interleave(supplied->transfers[l], size, &level->transfer));
+    PetscCall(MatCreateVecs(level->transfer, &level[1].b, &level->r));
+    PetscCall(VecDuplicate(level[1].b, &level[1].x));
+    if (!supplied->matrices[l + 1]) PetscCall(FormGalerkinProduct(supplied->matrices[l], supplied->transfers[l], &supplied->matrices[l + 1]));
+  }
+  if (!l || l + 1 < cycle->count) PetscCall(HDGSweepCreate(supplied->matrices[l], cycle->copies, (PetscBool)(cycle->count > 1), &level->sweep));
+  else {
+    PetscCall(HDGCoarseSetUp(pc, "coarse_", supplied->matrices[l], &cycle->coarse));
+    if (cycle->copies > 1) PetscCall(MatCreateVecs(supplied->matrices[l], &cycle->coarseX, &cycle->coarseB));
+  }
+  level->before = (PetscBool)(cycle->symmetric || (l ? TUNE("PRE1", 1) : TUNE("PRE0", 1)));
+  level->after  = (PetscBool)(cycle->symmetric || (l ? TUNE("POST1", 1) : TUNE("POST0", 1)));
+  PetscCall(MatDestroy(&supplied->matrices[l]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_HDGAuxiliary(PC pc)
+{
+  PC_HDGAuxiliary *cycle = pc->data;
+  PetscInt         size;
+
+  PetscFunctionBegin;
+  PetscCheck(cycle->count || cycle->supplied.count, PetscObjectComm((PetscObject)pc), PETSC_ERR_ARG_WRONGSTATE,
+             "%s is the velocity solver of -pc_type hdgstokes: choose it with -pc_hdgstokes_velocity auxiliary", PCHDGAUXILIARY);
+  if (!cycle->supplied.count) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(DestroyLevels(cycle));
+  cycle->count = cycle->supplied.count;
+  PetscCall(MatGetSize(pc->pmat, &size, NULL));
+  PetscCall(CountCopies(cycle->supplied.matrices[0], size, &cycle->copies));
+  for (PetscInt l = 0; l < cycle->count; l++) {
+    if (l) PetscCall(VecGetSize(cycle->levels[l].b, &size));
+    PetscCall(SetUpLevel(pc, l, size));
+  }
+  PetscCall(DestroySupplied(&cycle->supplied));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode SolveCoarse(PC pc, Vec b, Vec x)
+{
+  PC_HDGAuxiliary *cycle = pc->data;
+
+  PetscFunctionBegin;
+  if (cycle->copies == 1) PetscCall(HDGCoarseSolve(pc, cycle->coarse, b, x));
+  for (PetscInt c = 0; cycle->copies > 1 && c < cycle->copies; c++) {
+    PetscCall(VecStrideGather(b, c, cycle->coarseB, INSERT_VALUES));
+    PetscCall(HDGCoarseSolve(pc, cycle->coarse, cycle->coarseB, cycle->coarseX));
+    PetscCall(VecStrideScatter(cycle->coarseX, c, x, INSERT_VALUES));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* The transpose smooths before where the cycle smooths after, and the other way round. */
+static PetscErrorCode Cycle(PC pc, PetscInt l, PetscBool transpose, Vec b, Vec x)
+{
+  PC_HDGAuxiliary *cycle  = pc->data;
+  const Level     *level  = &cycle->levels[l];
+  const PetscBool  before = transpose ? level->after : level->before, after = transpose ? level->before : level->after;
+
+  PetscFunctionBegin;
+  if (!level->transfer) {
+    PetscCall(level->sweep ? HDGSweepSolve(level->sweep, b, x, NULL) : SolveCoarse(pc, b, x));
+    PetscFunctionReturn(PETSC_SUCCESS);
+  }
+  if (before) {
+    PetscCall(HDGSweepSolve(level->sweep, b, x, NULL));
+    PetscCall(HDGSweepResidual(level->sweep, b, x, level->r));
+  }
+  PetscCall(MatMultTranspose(level->transfer, before ? level->r : b, level[1].b));
+  PetscCall(Cycle(pc, l + 1, transpose, level[1].b, level[1].x));
+  PetscCall(before ? MatMultAdd(level->transfer, level[1].x, x, x) : MatMult(level->transfer, level[1].x, x));
+  if (after) {
+    PetscCall(HDGSweepResidual(level->sweep, b, x, level->r));
+    PetscCall(HDGSweepSolve(level->sweep, level->r, level->r, x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_HDGAuxiliary(PC pc, Vec b, Vec x)
+{
+  return Cycle(pc, 0, PETSC_FALSE, b, x);
+}
+
+static PetscErrorCode PCApplyTranspose_HDGAuxiliary(PC pc, Vec b, Vec x)
+{
+  return Cycle(pc, 0, PETSC_TRUE, b, x);
+}
+
+static PetscErrorCode PCView_HDGAuxiliary(PC pc, PetscViewer viewer)
+{
+  PC_HDGAuxiliary *cycle = pc->data;
+  PetscBool        ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPushTab(viewer));
+  for (PetscInt l = 0; l < cycle->count; l++) {
+    const Level *level = &cycle->levels[l];
+    char         title[64];
+
+    PetscCall(PetscSNPrintf(title, sizeof(title), "level %" PetscInt_FMT "%s", l,
+                            !level->transfer                ? ""
+                            : level->before && level->after ? ", before and after the next"
+                            : level->before                 ? ", before the next"
+                                                            : ", after the next"));
+    PetscCall(level->sweep ? HDGSweepView(level->sweep, title, viewer) : HDGCoarseView(cycle->coarse, title, viewer));
+  }
+  PetscCall(PetscViewerASCIIPopTab(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCReset_HDGAuxiliary(PC pc)
+{
+  PC_HDGAuxiliary *cycle = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(DestroyLevels(cycle));
+  PetscCall(DestroySupplied(&cycle->supplied));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDestroy_HDGAuxiliary(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCReset_HDGAuxiliary(pc));
+  PetscCall(KSPDestroy(&((PC_HDGAuxiliary *)pc->data)->coarse));
+  PetscCall(PetscFree(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCHDGAuxiliarySetLevels(PC pc, HDGLevels *levels, PetscBool symmetric)
+{
+  PC_HDGAuxiliary *cycle = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(DestroySupplied(&cycle->supplied));
+  cycle->supplied  = *levels;
+  cycle->symmetric = symmetric;
+  *levels          = (HDGLevels){0};
+  pc->matstate     = -1; /* asks for a new set-up */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCCreate_HDGAuxiliary(PC pc)
+{
+  PC_HDGAuxiliary *cycle;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&cycle));
+  pc->data                = cycle;
+  pc->ops->setup          = PCSetUp_HDGAuxiliary;
+  pc->ops->apply          = PCApply_HDGAuxiliary;
+  pc->ops->applytranspose = PCApplyTranspose_HDGAuxiliary;
+  pc->ops->view           = PCView_HDGAuxiliary;
+  pc->ops->reset          = PCReset_HDGAuxiliary;
+  pc->ops->destroy        = PCDestroy_HDGAuxiliary;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

@@ -1,0 +1,180 @@
+/* The pressure block solver: the cell pressures are eliminated exactly, the facet pressures get an incomplete factorization, and
+   the Darcy term, if there is one, is added. */
+#include "pc/coarse.h"
+#include "pc/sweep.h"
+#include <petsc/private/pcimpl.h>
+
+typedef struct {
+  HDGElimination elimination;
+  HDGDarcy       darcy;
+  HDGSweep       sweep;
+  KSP            coarse;
+  Vec            cell[2], facet[2]; /* the two parts of the input and the output, without arrays of their own */
+  Vec            coarseB, coarseX;
+} PC_HDGCoupled;
+
+enum { IN, OUT };
+
+static PetscErrorCode PCReset_HDGCoupled(PC pc)
+{
+  PC_HDGCoupled *coupled = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(MatDestroy(&coupled->elimination.cellInverse));
+  PetscCall(MatDestroy(&coupled->elimination.extension));
+  PetscCall(MatDestroy(&coupled->elimination.facet));
+  PetscCall(MatDestroy(&coupled->darcy.laplacian));
+  PetscCall(MatDestroy(&coupled->darcy.transfer));
+  PetscCall(HDGSweepDestroy(&coupled->sweep));
+  for (PetscInt i = IN; i <= OUT; i++) {
+    PetscCall(VecDestroy(&coupled->cell[i]));
+    PetscCall(VecDestroy(&coupled->facet[i]));
+  }
+  PetscCall(VecDestroy(&coupled->coarseB));
+  PetscCall(VecDestroy(&coupled->coarseX));
+  if (coupled->coarse) PetscCall(KSPReset(coupled->coarse));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode CreateWindow(MPI_Comm comm, PetscInt size, Vec *window)
+{
+  PetscMPIInt ranks;
+
+  PetscFunctionBegin;
+  PetscCallMPI(MPI_Comm_size(comm, &ranks));
+  if (ranks == 1) PetscCall(VecCreateSeqWithArray(comm, 1, size, NULL, window));
+  else PetscCall(VecCreateMPIWithArray(comm, 1, size, PETSC_DECIDE, NULL, window));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_HDGCoupled(PC pc)
+{
+  PC_HDGCoupled *coupled = pc->data;
+  MPI_Comm       comm    = PetscObjectComm((PetscObject)pc);
+  PetscInt       cells, facets;
+
+  PetscFunctionBegin;
+  PetscCheck(coupled->elimination.extension, comm, PETSC_ERR_ARG_WRONGSTATE,
+             "%s is the pressure solver of -pc_type hdgstokes: choose it with -pc_hdgstokes_schur coupled", PCHDGCOUPLED);
+  if (!coupled->elimination.facet) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(HDGSweepCreate(coupled->elimination.facet, 1, PETSC_FALSE, &coupled->sweep));
+  PetscCall(MatDestroy(&coupled->elimination.facet));
+  PetscCall(MatGetLocalSize(coupled->elimination.extension, &cells, &facets));
+  for (PetscInt i = IN; i <= OUT; i++) {
+    PetscCall(CreateWindow(comm, cells, &coupled->cell[i]));
+    PetscCall(CreateWindow(comm, facets, &coupled->facet[i]));
+  }
+  if (coupled->darcy.laplacian) {
+    PetscCall(HDGCoarseSetUp(pc, "darcy_", coupled->darcy.laplacian, &coupled->coarse));
+    PetscCall(MatCreateVecs(coupled->darcy.laplacian, &coupled->coarseX, &coupled->coarseB));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PlaceWindows(const PC_HDGCoupled *coupled, PetscInt which, const PetscScalar array[])
+{
+  PetscInt cells;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetLocalSize(coupled->cell[which], &cells));
+  PetscCall(VecPlaceArray(coupled->cell[which], array));
+  PetscCall(VecPlaceArray(coupled->facet[which], array ? array + cells : NULL));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* With E the extension: xbar = inv(M) (bbar - E' b), and x = inv(S_pp) b - E xbar. */
+static PetscErrorCode Eliminate(const PC_HDGCoupled *coupled)
+{
+  const HDGElimination *parts = &coupled->elimination;
+  const Vec            *cell = coupled->cell, *facet = coupled->facet;
+
+  PetscFunctionBegin;
+  PetscCall(MatMultTranspose(parts->extension, cell[IN], facet[OUT]));
+  PetscCall(VecAXPY(facet[OUT], -1, facet[IN]));
+  PetscCall(HDGSweepSolve(coupled->sweep, facet[OUT], facet[OUT], NULL));
+  PetscCall(MatMult(parts->cellInverse, cell[IN], cell[OUT]));
+  PetscCall(MatMultAdd(parts->extension, facet[OUT], cell[OUT], cell[OUT]));
+  PetscCall(VecScale(facet[OUT], -1));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCApply_HDGCoupled(PC pc, Vec b, Vec x)
+{
+  const PC_HDGCoupled *coupled = pc->data;
+  const PetscScalar   *in;
+  PetscScalar         *out;
+
+  PetscFunctionBegin;
+  PetscCall(VecGetArrayRead(b, &in));
+  PetscCall(VecGetArrayWrite(x, &out));
+  PetscCall(PlaceWindows(coupled, IN, in));
+  PetscCall(PlaceWindows(coupled, OUT, out));
+  PetscCall(Eliminate(coupled));
+  for (PetscInt i = IN; i <= OUT; i++) {
+    PetscCall(VecResetArray(coupled->cell[i]));
+    PetscCall(VecResetArray(coupled->facet[i]));
+  }
+  PetscCall(VecRestoreArrayWrite(x, &out));
+  PetscCall(VecRestoreArrayRead(b, &in));
+  if (coupled->darcy.laplacian) {
+    PetscCall(MatMultTranspose(coupled->darcy.transfer, b, coupled->coarseB));
+    PetscCall(HDGCoarseSolve(pc, coupled->coarse, coupled->coarseB, coupled->coarseX));
+    PetscCall(MatMultAdd(coupled->darcy.transfer, coupled->coarseX, x, x));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCView_HDGCoupled(PC pc, PetscViewer viewer)
+{
+  const PC_HDGCoupled *coupled = pc->data;
+  PetscBool            ascii;
+
+  PetscFunctionBegin;
+  PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
+  if (!ascii || !coupled->sweep) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(PetscViewerASCIIPushTab(viewer));
+  PetscCall(HDGSweepView(coupled->sweep, "cell pressures eliminated; facet pressures", viewer));
+  if (coupled->darcy.laplacian) PetscCall(HDGCoarseView(coupled->coarse, "Darcy term", viewer));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "Darcy term: left out, as none was supplied or it would not pay\n"));
+  PetscCall(PetscViewerASCIIPopTab(viewer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCDestroy_HDGCoupled(PC pc)
+{
+  PetscFunctionBegin;
+  PetscCall(PCReset_HDGCoupled(pc));
+  PetscCall(KSPDestroy(&((PC_HDGCoupled *)pc->data)->coarse));
+  PetscCall(PetscFree(pc->data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCHDGCoupledSetParts(PC pc, HDGElimination *elimination, HDGDarcy *darcy)
+{
+  PC_HDGCoupled *coupled = pc->data;
+
+  PetscFunctionBegin;
+  PetscCall(PCReset_HDGCoupled(pc));
+  coupled->elimination = *elimination;
+  coupled->darcy       = *darcy;
+  *elimination         = (HDGElimination){0};
+  *darcy               = (HDGDarcy){0};
+  pc->matstate         = -1; /* asks for a new set-up */
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode PCCreate_HDGCoupled(PC pc)
+{
+  PC_HDGCoupled *coupled;
+
+  PetscFunctionBegin;
+  PetscCall(PetscNew(&coupled));
+  pc->data                = coupled;
+  pc->ops->setup          = PCSetUp_HDGCoupled;
+  pc->ops->apply          = PCApply_HDGCoupled;
+  pc->ops->applytranspose = PCApply_HDGCoupled;
+  pc->ops->view           = PCView_HDGCoupled;
+  pc->ops->reset          = PCReset_HDGCoupled;
+  pc->ops->destroy        = PCDestroy_HDGCoupled;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}

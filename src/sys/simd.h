@@ -1,0 +1,46 @@
+/* Kernels are written once, in *_simd.c, and compiled for each instruction set; the choice is made at run time. */
+#ifndef HDG_SIMD_H
+#define HDG_SIMD_H
+
+#include "sys/compat.h"
+
+#include <stdlib.h>
+#define TUNE(name, value) \
+  __extension__({ \
+    static double v_; \
+    static int    s_; \
+    if (!s_) { \
+      s_ = 1; \
+      v_ = getenv("T_" name) ? atof(getenv("T_" name)) : (value); \
+    } \
+    v_; \
+  })
+
+typedef enum { HDG_ISA_GENERIC, HDG_ISA_AVX2, HDG_ISA_AVX512 } HDGInstructionSet;
+extern const char *const HDGInstructionSets[];
+
+/* The widest set that this processor has, or the one that -hdg_simd names. */
+PetscErrorCode HDGGetInstructionSet(MPI_Comm comm, HDGInstructionSet *isa);
+
+static inline PetscInt HDGLanes(HDGInstructionSet isa)
+{
+  return (PetscInt)2 << isa;
+}
+
+/* Memory aligned for any vector, and not initialized. */
+typedef struct {
+  PetscScalar *values;
+  void        *allocation;
+} HDGAligned;
+
+PetscErrorCode HDGAlignedCreate(size_t count, HDGAligned *array);
+PetscErrorCode HDGAlignedDestroy(HDGAligned *array);
+
+#define HDG_SIMD_DECLARE(type, name) extern const type name##_generic, name##_avx2, name##_avx512
+#ifdef HDGSTOKES_HAVE_X86_KERNELS
+  #define HDG_SIMD_SELECT(name, isa) ((isa) == HDG_ISA_AVX512 ? &name##_avx512 : (isa) == HDG_ISA_AVX2 ? &name##_avx2 : &name##_generic)
+#else
+  #define HDG_SIMD_SELECT(name, isa) (&name##_generic)
+#endif
+
+#endif
