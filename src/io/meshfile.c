@@ -54,7 +54,8 @@ static PetscErrorCode ReadOpenFile(const char filename[], FILE *file, size_t siz
   const char  *text = head + mark;
   if (StartsWith(head, "CDF") || StartsWith(head, "\x89HDF")) {
 #ifdef HDGSTOKES_HAVE_EXODUS
-    PetscCall(HDGRawMeshReadExodus(filename, mesh));
+    if (head[0] == 'C') PetscCall(HDGCheckClassicNetCDF(file, size, &mesh->failure));
+    if (!mesh->failure.failed) PetscCall(HDGRawMeshReadExodus(filename, size, mesh));
 #else
     (void)filename;
     HDGFailureRecord(&mesh->failure, "hdgstokes was built without Exodus II (libexodusii and netCDF), which this file needs");

@@ -102,8 +102,7 @@ static PetscReal Skewness(const HDGRawMesh *mesh, const HDGRawCell *cell)
     }
     for (PetscInt d = 0; d < dim && largest > 0; ++d) J[a][d] /= largest;
   }
-  return J[0][0] * (J[1][1] * J[2][2] - J[1][2] * J[2][1]) - J[0][1] * (J[1][0] * J[2][2] - J[1][2] * J[2][0]) +
-         J[0][2] * (J[1][0] * J[2][1] - J[1][1] * J[2][0]);
+  return HDGMeshDeterminant(J);
 }
 
 static void Orient(HDGRawMesh *mesh, HDGRawCell *cell)

@@ -49,12 +49,19 @@ PetscErrorCode HDGRawMeshReset(HDGRawMesh *mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+double HDGPhysicalMemory(void)
+{
+  const long pages = sysconf(_SC_PHYS_PAGES);
+
+  return pages > 0 ? (double)pages * (double)sysconf(_SC_PAGESIZE) : PETSC_MAX_REAL;
+}
+
 void HDGCheckCellCount(double ncells, HDGFailure *failure)
 {
-  const double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+  const double memory = HDGPhysicalMemory();
 
   if (ncells > HDG_MAX_CELLS) HDGFailureRecord(failure, "%.3g cells on one rank are too many; the limit is %d", ncells, HDG_MAX_CELLS);
-  if (memory > 0 && ncells * MIN_BYTES_PER_CELL > memory)
+  if (ncells * MIN_BYTES_PER_CELL > memory)
     HDGFailureRecord(failure, "%.3g cells on one rank are too many for this machine's %.1f GB of memory", ncells, memory / 1e9);
 }
 

@@ -42,6 +42,9 @@ PetscErrorCode HDGRawMeshAddMember(HDGRawMesh *mesh, HDGStokesSetKind kind, Pets
 PetscErrorCode HDGRawMeshAddSet(HDGRawMesh *mesh, HDGStokesSetKind kind, PetscInt64 id, const char name[]);
 PetscErrorCode HDGRawMeshReset(HDGRawMesh *mesh);
 
+/* In bytes; huge if it is not known. */
+double HDGPhysicalMemory(void);
+
 /* Records a failure if one rank cannot hold that many cells. */
 void HDGCheckCellCount(double ncells, HDGFailure *failure);
 
@@ -58,7 +61,10 @@ PetscErrorCode HDGRawMeshCreateBox(PetscInt dim, PetscBool simplex, const PetscI
                                    HDGRawMesh *mesh);
 PetscErrorCode HDGRawMeshRead(const char filename[], HDGRawMesh *mesh);
 PetscErrorCode HDGRawMeshReadGmsh(const char contents[], size_t size, HDGRawMesh *mesh);
-PetscErrorCode HDGRawMeshReadExodus(const char filename[], HDGRawMesh *mesh);
+PetscErrorCode HDGRawMeshReadExodus(const char filename[], size_t size, HDGRawMesh *mesh);
+
+/* Records a failure if a classic netCDF file is shorter than its header says. netCDF itself reads the missing part as zeros. */
+PetscErrorCode HDGCheckClassicNetCDF(FILE *file, size_t size, HDGFailure *failure);
 
 /* Drops unused nodes and the third coordinate of a plane mesh, orients the cells positively and puts triangles first. */
 PetscErrorCode HDGRawMeshNormalize(HDGRawMesh *mesh);

@@ -37,24 +37,13 @@ static int Matches(Match match, const char key[], PetscInt id, const char name[]
   return !*key && !*name;
 }
 
-static PetscErrorCode AddMembers(DMLabel label, PetscInt id, DMLabel selection)
-{
-  IS members;
-
-  PetscFunctionBegin;
-  PetscCall(DMLabelGetStratumIS(label, id, &members));
-  if (members) PetscCall(DMLabelInsertIS(selection, members, 1));
-  PetscCall(ISDestroy(&members));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode Select(const Sets *sets, const char key[], locale_t unicode, DMLabel selection, PetscBool *found)
 {
   PetscFunctionBegin;
   for (int match = BY_ID; match < NUM_MATCHES && !*found; ++match) {
     for (PetscInt i = 0; i < sets->n; ++i) {
       if (!Matches((Match)match, key, sets->ids[i], sets->names[i], unicode)) continue;
-      PetscCall(AddMembers(sets->label, sets->ids[i], selection));
+      PetscCall(HDGLabelCopyStratum(sets->label, sets->ids[i], selection, 1));
       *found = PETSC_TRUE;
     }
   }

@@ -146,6 +146,17 @@ PetscErrorCode HDGMeshShareTables(DM from, DM to)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode HDGLabelCopyStratum(DMLabel from, PetscInt value, DMLabel to, PetscInt newValue)
+{
+  IS members;
+
+  PetscFunctionBegin;
+  PetscCall(DMLabelGetStratumIS(from, value, &members));
+  if (members) PetscCall(DMLabelInsertIS(to, members, newValue));
+  PetscCall(ISDestroy(&members));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Appends, in ascending order, the values that the label has on any rank and the table lacks; one reduction for each. */
 static PetscErrorCode AddLabelValues(MPI_Comm comm, DMLabel label, HDGSetTable *table)
 {

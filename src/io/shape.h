@@ -25,6 +25,12 @@ static inline const HDGMeshShape *HDGMeshShapeOf(PetscInt dim, PetscInt ncorners
   return &HDGMeshShapes[2 * (dim - 2) + (ncorners > dim + 1)];
 }
 
+static inline PetscReal HDGMeshDeterminant(PetscReal J[3][3])
+{
+  return J[0][0] * (J[1][1] * J[2][2] - J[1][2] * J[2][1]) - J[0][1] * (J[1][0] * J[2][2] - J[1][2] * J[2][0]) +
+         J[0][2] * (J[1][0] * J[2][1] - J[1][1] * J[2][0]);
+}
+
 /* The vertices of a cell of an interpolated plex, in file order. */
 PetscErrorCode HDGMeshGetCorners(DM plex, const HDGMeshShape *shape, PetscInt cell, PetscInt vertices[]);
 
