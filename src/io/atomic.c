@@ -8,9 +8,19 @@
 
 enum { NAME_ATTEMPTS = 1000 };
 
-static PetscBool IsDirect(const HDGAtomicFile *file)
+PetscBool HDGAtomicIsDirect(const HDGAtomicFile *file)
 {
   return strcmp(file->target, file->temporary) == 0 ? PETSC_TRUE : PETSC_FALSE;
+}
+
+/* Renaming over a device, a pipe or the file that standard output goes to would lose more than an old result. */
+static int IsReplaceable(const struct stat *old)
+{
+  struct stat stream;
+
+  for (int descriptor = STDOUT_FILENO; descriptor <= STDERR_FILENO; ++descriptor)
+    if (fstat(descriptor, &stream) == 0 && stream.st_dev == old->st_dev && stream.st_ino == old->st_ino) return 0;
+  return S_ISREG(old->st_mode);
 }
 
 /* Returns 0 or an errno. The name does not grow with the target's, which may already be as long as names get. */
@@ -44,7 +54,7 @@ static PetscErrorCode CreateTemporary(const char path[], HDGAtomicFile *file, in
   else if (stat(path, &old)) *error = errno == ENOENT ? CreateBeside(file, NULL) : errno;
   else if (S_ISDIR(old.st_mode)) *error = EISDIR;
   else if (access(path, W_OK)) *error = errno;
-  else if (!S_ISREG(old.st_mode)) PetscCall(PetscStrncpy(file->temporary, path, sizeof(file->temporary)));
+  else if (!IsReplaceable(&old)) PetscCall(PetscStrncpy(file->temporary, path, sizeof(file->temporary)));
   else {
     PetscCall(PetscGetRealPath(path, file->target));
     *error = CreateBeside(file, &old);
@@ -76,7 +86,7 @@ PetscErrorCode HDGAtomicEnd(MPI_Comm comm, const HDGAtomicFile *file, HDGFailure
   PetscFunctionBegin;
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_MAX, comm));
-  if (rank == 0 && !IsDirect(file)) {
+  if (rank == 0 && !HDGAtomicIsDirect(file)) {
     if (!failed && rename(file->temporary, file->target)) HDGFailureRecord(failure, "Cannot write '%.800s': %s", file->target, strerror(errno));
     if (failed || failure->failed) (void)unlink(file->temporary);
   }
@@ -92,6 +102,6 @@ PetscErrorCode HDGCheckWritable(MPI_Comm comm, const char path[])
   PetscFunctionBegin;
   PetscCall(HDGAtomicBegin(comm, path, &file));
   PetscCallMPI(MPI_Comm_rank(comm, &rank));
-  if (rank == 0 && !IsDirect(&file)) (void)unlink(file.temporary);
+  if (rank == 0 && !HDGAtomicIsDirect(&file)) (void)unlink(file.temporary);
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -6,8 +6,11 @@
 
 typedef struct {
   char target[PETSC_MAX_PATH_LEN];         /* with symbolic links resolved */
-  char temporary[PETSC_MAX_PATH_LEN + 64]; /* the file to write; the target itself if that is a device or a pipe */
+  char temporary[PETSC_MAX_PATH_LEN + 64]; /* the file to write; the target itself if that is a device, a pipe or standard output */
 } HDGAtomicFile;
+
+/* Not collective: whether the target itself is to be written. */
+PetscBool HDGAtomicIsDirect(const HDGAtomicFile *file);
 
 /* Creates an empty file beside `path`; its name is known on all ranks. */
 PetscErrorCode HDGAtomicBegin(MPI_Comm comm, const char path[], HDGAtomicFile *file);

@@ -273,7 +273,8 @@ static PetscErrorCode FindFirstSides(Reader *reader)
   for (Block *block = reader->blocks; block < reader->blocks + reader->nblocks; ++block) {
     const int mayBeShell = block->dim == 2 && reader->mesh->dim == 2 && reader->ncoordinates == 3;
 
-    if (block->shell || (mayBeShell && block->highestSide > block->ncorners)) block->firstSide = 3;
+    if (block->shell || (mayBeShell && block->highestSide > block->ncorners && (block->ncorners == 3 || block->lowestSide >= 3)))
+      block->firstSide = 3;
     else if (mayBeShell && block->ncorners == 3 && block->lowestSide == 3) open = PETSC_TRUE;
     else block->firstSide = 1;
     if (mayBeShell && block->ncorners == 3 && block->lowestSide && block->firstSide) usual = block->firstSide;

@@ -81,5 +81,7 @@ PetscErrorCode HDGRawMeshRead(const char filename[], HDGRawMesh *mesh)
   }
   PetscCall(ReadOpenFile(filename, file, (size_t)status.st_size, mesh));
   (void)fclose(file);
+  for (char *c = mesh->failure.message; *c; ++c) /* it may quote any bytes of the file */
+    if (*c < ' ' || *c > '~') *c = '?';
   PetscFunctionReturn(PETSC_SUCCESS);
 }

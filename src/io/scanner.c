@@ -42,8 +42,7 @@ static void FailExpecting(HDGScanner *scanner, const char expected[])
   char   word[24] = "";
   size_t length   = 0;
 
-  for (const char *c = scanner->cursor; c < scanner->end && !IsBlank(*c) && length + 1 < sizeof(word); ++c)
-    word[length++] = (char)(*c > ' ' && *c <= '~' ? *c : '?');
+  for (const char *c = scanner->cursor; c < scanner->end && !IsBlank(*c) && length + 1 < sizeof(word); ++c) word[length++] = *c;
   if (scanner->cursor + length == scanner->end) HDGScanFail(scanner, "it is truncated");
   else HDGScanFail(scanner, "expected %s but found '%s'", expected, word);
 }

@@ -156,6 +156,8 @@ PetscErrorCode HDGStokesWriteFlow(DM dm, Vec flow, const char filename[])
   PetscCall(DMHDGStokesGetDegree(dm, &output.degree));
   PetscCall(DMGetDimension(output.plex, &output.dim));
   PetscCall(HDGAtomicBegin(output.comm, filename, &file));
+  PetscCheck(format == FORMAT_VTU || !HDGAtomicIsDirect(&file), output.comm, PETSC_ERR_USER_INPUT,
+             "Cannot write '%.800s': Exodus II needs a regular file of its own", filename);
   PetscCall(MarkGhosts(&output));
   PetscCall(GroupCells(&output));
   if (format == FORMAT_VTU) PetscCall(HDGWriteVTU(&output, file.temporary));
