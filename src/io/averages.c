@@ -10,7 +10,8 @@ static PetscErrorCode EvaluateAtCorners(const HDGFlowOutput *output, const HDGMe
   PetscReal reference[3 * HDG_MAX_CORNERS];
 
   PetscFunctionBegin;
-  for (PetscInt i = 0; i < shape->ncorners * shape->dim; ++i) reference[i] = (PetscReal)shape->position[i / shape->dim][i % shape->dim];
+  for (PetscInt i = 0; i < shape->ncorners; ++i)
+    for (PetscInt d = 0; d < shape->dim; ++d) reference[shape->dim * i + d] = (PetscReal)shape->position[i][d];
   PetscCall(DMHDGStokesEvaluateFlow(output->dm, output->flow, n, cells, shape->ncorners, reference, x, u, p));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -228,7 +228,7 @@ static PetscErrorCode CountEdges(const HDGRawMesh *mesh, HDGEntities *edges, Pet
   PetscCall(PetscCalloc1(4 * (size_t)mesh->ncells, uses));
   for (const HDGRawCell *cell = mesh->cells; cell < mesh->cells + mesh->ncells; ++cell) {
     for (PetscInt i = 0; i < cell->ncorners; ++i) {
-      const PetscInt ends[] = {cell->corners[i], cell->corners[(i + 1) % cell->ncorners]}, e = HDGEntitiesFind(edges, ends);
+      const PetscInt ends[HDG_MAX_SIDE_CORNERS] = {cell->corners[i], cell->corners[(i + 1) % cell->ncorners]}, e = HDGEntitiesFind(edges, ends);
 
       ++(*uses)[e < 0 ? HDGEntitiesAdd(edges, ends) : e];
     }

@@ -28,34 +28,47 @@ static PetscErrorCode AddFacets(const HDGGmshStratum *stratum, HDGRawMesh *mesh)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Finds for each element the first one with the same corners, among those that have so many. */
+static PetscErrorCode FindTwins(const HDGGmshStratum *stratum, PetscInt ncorners, PetscInt nnodes, PetscInt twins[])
+{
+  const PetscInt *record = stratum->corners.values;
+  HDGEntities     seen;
+  PetscInt       *elements;
+
+  PetscFunctionBegin;
+  PetscCall(HDGEntitiesCreate(ncorners, stratum->n, nnodes, &seen));
+  PetscCall(PetscMalloc1(stratum->n, &elements));
+  for (PetscInt e = 0; e < stratum->n; ++e, record += 1 + record[0]) {
+    if (record[0] != ncorners) continue;
+    const PetscInt twin = HDGEntitiesFind(&seen, record + 1);
+
+    if (twin < 0) elements[HDGEntitiesAdd(&seen, record + 1)] = e;
+    else twins[e] = elements[twin];
+  }
+  PetscCall(PetscFree(elements));
+  PetscCall(HDGEntitiesReset(&seen));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* MSH 2 repeats an element for each physical group that it is in, so there equal cells are merged. */
 static PetscErrorCode AddCells(const HDGGmshStratum *stratum, PetscBool merge, HDGRawMesh *mesh)
 {
   const PetscInt *record = stratum->corners.values, *groups = stratum->groups.values;
-  HDGEntities     seen[2]    = {{0}}; /* simplices and boxes */
-  HDGIntList      numbers[2] = {{0}};
-  size_t          g          = 0;
+  PetscInt       *twins, *cells;
 
   PetscFunctionBegin;
   PetscCall(PetscMalloc1(stratum->n, &mesh->cells));
+  PetscCall(PetscMalloc2(stratum->n, &twins, stratum->n, &cells));
+  for (PetscInt e = 0; e < stratum->n; ++e) twins[e] = e;
+  if (merge) PetscCall(FindTwins(stratum, mesh->dim + 1, mesh->nnodes, twins));
+  if (merge) PetscCall(FindTwins(stratum, 4 * (mesh->dim - 1), mesh->nnodes, twins));
   for (PetscInt e = 0; e < stratum->n; ++e, record += 1 + record[0]) {
-    const int box = record[0] > mesh->dim + 1;
-
-    if (merge && !seen[box].size) PetscCall(HDGEntitiesCreate(record[0], stratum->n, mesh->nnodes, &seen[box]));
-    const PetscInt twin = merge ? HDGEntitiesFind(&seen[box], record + 1) : -1;
-    const PetscInt cell = twin < 0 ? mesh->ncells++ : numbers[box].values[twin];
-    if (twin < 0) {
-      mesh->cells[cell].ncorners = record[0];
-      for (PetscInt i = 0; i < record[0]; ++i) mesh->cells[cell].corners[i] = record[1 + i];
-      if (merge) (void)HDGEntitiesAdd(&seen[box], record + 1);
-      if (merge) PetscCall(HDGIntListAppend(&numbers[box], 1, &cell));
-    }
-    for (; g < stratum->groups.n && groups[g + 1] == e; g += 2) PetscCall(HDGRawMeshAddMember(mesh, HDGSTOKES_SET_CELLS, groups[g], 1, &cell));
+    cells[e]                       = twins[e] == e ? mesh->ncells++ : cells[twins[e]];
+    mesh->cells[cells[e]].ncorners = record[0];
+    for (PetscInt i = 0; i < record[0]; ++i) mesh->cells[cells[e]].corners[i] = record[1 + i];
   }
-  for (int box = 0; box < 2; ++box) {
-    PetscCall(HDGEntitiesReset(&seen[box]));
-    PetscCall(PetscFree(numbers[box].values));
-  }
+  for (size_t g = 0; g < stratum->groups.n; g += 2) PetscCall(HDGRawMeshAddMember(mesh, HDGSTOKES_SET_CELLS, groups[g], 1, &cells[groups[g + 1]]));
+  PetscCall(PetscFree2(twins, cells));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -57,29 +57,25 @@ static PetscErrorCode TurnTetrahedra(DM plex)
   const HDGMeshShape *shape = HDGMeshShapeOf(3, 4);
   const PetscScalar  *x;
   Vec                 coordinates;
-  PetscInt            start, end, firstVertex;
+  PetscInt            ncells, firstVertex;
 
   PetscFunctionBegin;
   PetscCall(DMGetCoordinatesLocal(plex, &coordinates));
   PetscCall(DMPlexGetDepthStratum(plex, 0, &firstVertex, NULL));
-  PetscCall(DMGetStratumSize(plex, "celltype", DM_POLYTOPE_TETRAHEDRON, &end));
+  PetscCall(DMGetStratumSize(plex, "celltype", DM_POLYTOPE_TETRAHEDRON, &ncells));
   PetscCall(VecGetArrayRead(coordinates, &x));
-  for (start = 0; start < end; ++start) {
-    PetscInt  v[4], best = 0;
-    PetscReal length[3] = {0};
+  for (PetscInt c = 0; c < ncells; ++c) {
+    const PetscScalar *v[4];
+    PetscInt           vertices[HDG_MAX_CORNERS], best = 0;
+    PetscReal          square[3] = {0};
 
-    PetscCall(HDGMeshGetCorners(plex, shape, start, v));
+    PetscCall(HDGMeshGetCorners(plex, shape, c, vertices));
+    for (int i = 0; i < 4; ++i) v[i] = &x[3 * (vertices[shape->corner[i]] - firstVertex)];
     for (PetscInt turn = 0; turn < 3; ++turn) {
-      for (PetscInt d = 0; d < 3; ++d) {
-        const PetscScalar *c = x + d;
-        const PetscInt     a = v[shape->corner[turn]], b = v[shape->corner[(turn + 1) % 3]], opposite = v[shape->corner[(turn + 2) % 3]];
-
-        length[turn] +=
-            PetscSqr((c[3 * (a - firstVertex)] - c[3 * (opposite - firstVertex)]) + (c[3 * (b - firstVertex)] - c[3 * (v[3] - firstVertex)]));
-      }
-      if (length[turn] < (1 - 1e-6) * length[best]) best = turn; /* a tie keeps the order, which is what preserves Kuhn's tetrahedra */
+      for (int d = 0; d < 3; ++d) square[turn] += PetscSqr((v[turn][d] - v[(turn + 2) % 3][d]) + (v[(turn + 1) % 3][d] - v[3][d]));
+      if (square[turn] < (1 - 1e-6) * square[best]) best = turn; /* a tie keeps the order, which preserves Kuhn's tetrahedra */
     }
-    if (best) PetscCall(DMPlexOrientPoint(plex, start, best));
+    if (best) PetscCall(DMPlexOrientPoint(plex, c, best));
   }
   PetscCall(VecRestoreArrayRead(coordinates, &x));
   PetscFunctionReturn(PETSC_SUCCESS);

@@ -111,7 +111,10 @@ static PetscErrorCode PrintCells(const Mesh *mesh)
     PetscCall(DMPlexComputeCellGeometryFVM(mesh->plex, c, &volume, NULL, NULL));
     PetscCall(DMPlexGetConeSize(mesh->plex, c, &size));
     PetscCall(DMPlexGetCone(mesh->plex, c, &cone));
-    for (PetscInt f = 0; f < size; ++f, surface += area) PetscCall(DMPlexComputeCellGeometryFVM(mesh->plex, cone[f], &area, NULL, NULL));
+    for (PetscInt f = 0; f < size; ++f) {
+      PetscCall(DMPlexComputeCellGeometryFVM(mesh->plex, cone[f], &area, NULL, NULL));
+      surface += area;
+    }
     worst = PetscMin(worst, volume / pow(surface, (double)mesh->dim / (double)(mesh->dim - 1)));
   }
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &worst, 1, MPI_DOUBLE, MPI_MIN, PETSC_COMM_WORLD));

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from mesh_fixtures import SHAPES, Mesh, check, check_refusals, describe, grid, msh, store
 
-FORMS = [{"version": version, **form} for version in ("2.2", "4.1")
-         for form in ({}, {"binary": True}, {"binary": True, "order": ">"}, {"sparse": True, "parametric": True},
-                      {"binary": True, "sparse": True, "parametric": True})]
+FORMS = [{"version": version, "binary": binary, "order": order, "sparse": odd, "parametric": odd}
+         for version in ("2.2", "4.1")
+         for binary, order, odd in ((0, "<", 0), (1, "<", 0), (1, ">", 0), (0, "<", 1), (1, "<", 1))]
 needs_gmsh = pytest.mark.skipif(not shutil.which("gmsh"), reason="no gmsh")
 
 
