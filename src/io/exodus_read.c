@@ -252,7 +252,7 @@ static PetscErrorCode SettleSideThree(Reader *reader, PetscInt usual)
 
     if (block->firstSide) continue;
     const PetscInt *v     = &block->corners[3 * (element - block->firstElement)];
-    const PetscInt  first = HDGEntitiesFind(&edges, v), last = HDGEntitiesFind(&edges, (PetscInt[]){v[2], v[0]});
+    const PetscInt  first = HDGEntitiesFind(&edges, v), last = HDGEntitiesFind(&edges, (PetscInt[HDG_MAX_SIDE_CORNERS]){v[2], v[0]});
     if (first >= 0 && last >= 0) votes[block - reader->blocks] += (uses[first] == 1) - (uses[last] == 1);
   }
   for (PetscInt b = 0; b < reader->nblocks; ++b)

@@ -1,4 +1,5 @@
 #include "io/refine.h"
+#include "io/partition.h"
 #include "io/sets.h"
 #include "io/shape.h"
 
@@ -107,16 +108,10 @@ static PetscErrorCode Refine(DM *plex)
 
 static PetscErrorCode Distribute(DM *plex)
 {
-  PetscPartitioner partitioner;
-  const char      *prefix;
-  DM               distributed;
+  DM distributed;
 
   PetscFunctionBegin;
-  PetscCall(DMGetOptionsPrefix(*plex, &prefix));
-  PetscCall(DMPlexGetPartitioner(*plex, &partitioner));
-  PetscCall(PetscObjectSetOptionsPrefix((PetscObject)partitioner, prefix));
-  PetscCall(PetscPartitionerSetFromOptions(partitioner));
-  PetscCall(DMSetBasicAdjacency(*plex, PETSC_TRUE, PETSC_FALSE));
+  PetscCall(HDGMeshSetUpPartitioner(*plex));
   PetscCall(DMPlexDistribute(*plex, 0, NULL, &distributed));
   if (!distributed) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HDGMeshShareTables(*plex, distributed));

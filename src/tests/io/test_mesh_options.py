@@ -14,7 +14,7 @@ def test_boxes_have_the_sides_of_petscs_box(ranks):
             ("-dm_plex_box_faces 3,2 -dm_plex_box_lower -1,2 -dm_plex_box_upper 4,3", "bottom right top left", 2),
             ("-dm_plex_dim 3 -dm_plex_box_faces 3,2,4 -dm_plex_box_lower -1,2,0 -dm_plex_box_upper 4,3,7",
              "bottom top front back right left", 6)):
-        tensor = f"{box} -dm_plex_simplex 0"
+        tensor = f"{box} -dm_plex_simplex 0 -petscpartitioner_type simple"
         petsc, boxes, simplex = describe([f"{tensor} -petsc_mesh", tensor, box], ranks)
         assert [(s["id"], s["name"]) for s in petsc["sides"]] == [(i + 1, None) for i in range(len(names.split()))]
         assert (boxes["count"], simplex["count"]) == (petsc["count"], simplices * petsc["count"])
@@ -39,6 +39,15 @@ def test_more_ranks_than_cells_and_balance():
     assert (one["count"], unevenly["count"], refined["count"]) == (1, 4, 4096)
     assert [s["measure"] for s in unevenly["sides"]] == pytest.approx([1] * 4)
     assert refined["most_cells"] <= 1.05 * 4096 / 5
+
+
+def test_coordinate_bisection():
+    shell = "-petscpartitioner_type shell -dm_plex_box_faces"
+    tiny, box = describe([f"{shell} 1,1", f"{shell} 5,3,2 -dm_refine 1"], ranks=5)
+    assert (tiny["count"], tiny["most_cells"], box["count"], box["most_cells"]) == (2, 1, 1440, 288)
+    # Three squares of 2 x 2 cells, with 9 vertices each.
+    view = run_c("io/describe", f"{shell} 6,2 -dm_plex_box_upper 3,1 -dm_plex_simplex 0 -dm_view", ranks=3).stdout
+    assert "0-cells per rank: 9 9 9" in view
 
 
 def test_refined_tetrahedra_keep_their_quality():
