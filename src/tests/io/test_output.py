@@ -129,7 +129,7 @@ def test_exodus_output_is_the_input_mesh_again(tmp_path, shape, ranks):
     solve("-dm_plex_filename", exodus(mesh, tmp_path / "in.e"),
           "-dm_refine 1 -hdg_degree 1 -hdg_output", tmp_path / "out.g", ranks=ranks)
     check(describe([tmp_path / "out.g"])[0], mesh, levels=1)
-    plain = meshio.read(tmp_path / "out.g")
+    plain = meshio.read(tmp_path / "out.g", "exodus")
     assert sorted(plain.point_sets["floor"]) == list(np.flatnonzero(plain.points[:, 1] == 0))
     assert plain.points[plain.point_sets["probe"]].tolist() == [mesh.points[0].tolist()]
 
