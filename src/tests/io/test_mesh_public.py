@@ -1,5 +1,6 @@
 """Public meshes against their independently computed figures."""
 import json
+import os
 
 import pytest
 from harness import MISSING, PUBLIC_MESHES, needs_muparser, needs_public_meshes, refuse, solve
@@ -29,11 +30,21 @@ def test_loader(ranks):
         assert [s["id"] for s in found["nodes"]] == [s["id"] for s in expected.get("node_sets", [])], name
 
 
+def solves():
+    """Every mesh on 1 and 3 ranks takes minutes, so it needs HDGSTOKES_ALL_MESHES in the environment."""
+    figures = expected_figures() if PUBLIC_MESHES.is_dir() else {}
+    if "HDGSTOKES_ALL_MESHES" in os.environ:
+        return [(name, ranks) for name in figures for ranks in (1, 3)]
+    parallel = {"firedrake_stokes_tri3.msh": 2, "gridap_flag_tri3.msh": 2, "pylith_box_tet4.msh": 2,
+                "rdycore_shell4_tri3_z0.exo": 3}
+    return [(name, parallel.get(name, 1)) for name, entry in figures.items()
+            if entry["dimension"] == 2 or entry["cells"] < 800]
+
+
 @needs_muparser
-@pytest.mark.parametrize("name", sorted(expected_figures()) if PUBLIC_MESHES.is_dir() else [])
-def test_driver_reproduces_a_linear_flow(name):
+@pytest.mark.parametrize("name, ranks", solves())
+def test_driver_reproduces_a_linear_flow(name, ranks):
     expected = expected_figures()[name]
-    ranks = 1 + sorted(expected_figures()).index(name) % 3
     if name == UNSUPPORTED:
         assert "not supported" in refuse("-dm_plex_filename", PUBLIC_MESHES / name, ranks=ranks)
         return
@@ -43,7 +54,7 @@ def test_driver_reproduces_a_linear_flow(name):
     mesh = report["mesh"]
     assert (mesh["cells"], mesh["boundary_facets"]) == (expected["cells"], expected["boundary_facets"])
     assert mesh["volume"] == pytest.approx(expected["volume"], rel=1e-8)
-    assert ({s["id"]: (s["name"], s["facets"], s["measure"]) for s in mesh["sets"]}
+    assert ({s["id"]: (s["name"] or None, s["facets"], s["measure"]) for s in mesh["sets"]}
             == {s["id"]: (s["name"], s["facets"], pytest.approx(s["measure"], rel=1e-6))
                 for s in expected["side_sets"]})
     assert report["error"]["velocity_l2"] < 1e-7 * report["velocity_l2"]

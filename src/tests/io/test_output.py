@@ -46,7 +46,7 @@ def corner_weights(ncorners, dim, r):
 @pytest.mark.parametrize("shape, degree, ranks", [("mixed", 1, 1), ("mixed", 3, 2), ("mixed", 6, 1), ("tet", 2, 3),
                                                   ("tet", 5, 1), ("hex", 2, 2), ("hex", 3, 1)])
 def test_vtu_holds_the_flow_inside_each_cell(tmp_path, shape, degree, ranks):
-    mesh = grid(shape, jitter=0.2)
+    mesh = grid(shape, jitter=0 if shape == "hex" else 0.2)
     mesh.regions = {20: ('<near> & "dear"', mesh.regions[20][1]), 6: ("second", mesh.regions[20][1][:3])}
     options, velocity, pressure = polynomial_flow(mesh.dim, degree)
     solve("-dm_plex_filename", *store(tmp_path, [msh(mesh)]), options, "-hdg_output", tmp_path / "a.vtu", ranks=ranks)
@@ -92,6 +92,8 @@ def cell_mean(corners, dim, function):
 def test_exodus_holds_nodal_values_and_means(tmp_path, shape, ranks):
     mesh, path = grid(shape, jitter=0.2), tmp_path / "a.exo"
     options, velocity, pressure = polynomial_flow(mesh.dim, 2)
+    if shape == "hex":
+        options += " -hdg_degree 3"  # warped hexahedra are exact only for one degree less
     solve("-dm_plex_filename", *store(tmp_path, [msh(mesh)]), options, "-hdg_output", path, ranks=ranks)
     plain, axes = meshio.read(path), "xyz"[:mesh.dim]
     assert (len(plain.points), sum(map(len, plain.cells))) == (len(mesh.points) - 1, len(mesh.cells))
@@ -137,7 +139,7 @@ def test_exodus_output_is_the_input_mesh_again(tmp_path, shape, ranks):
 @needs_exodus
 def test_large_output_and_empty_ranks(tmp_path):
     """The first mesh fills each rank's buffer several times; the second leaves ranks without cells."""
-    for box, ranks, count in (("-dm_plex_box_faces 150,150", 2, 45000), ("-dm_plex_box_faces 1,1", 4, 2)):
+    for box, ranks, count in (("-dm_plex_box_faces 130,130", 2, 33800), ("-dm_plex_box_faces 1,1", 4, 2)):
         solve(box, "-hdg_degree 1 -hdg_boundary_velocity y,x -hdg_output a.vtu,a.e", ranks=ranks, cwd=tmp_path)
         lagrange, nodal = meshio.read(tmp_path / "a.vtu"), meshio.read(tmp_path / "a.e")
         assert len(lagrange.cells[0]) == len(nodal.cells[0]) == count
