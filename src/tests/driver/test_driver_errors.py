@@ -1,0 +1,142 @@
+"""Bad input ends with status 1 and one message that names the cause, on any number of ranks."""
+import pytest
+from harness import DRIVER, MESHES, needs_muparser, refuse, run
+
+BOX = "-dm_plex_box_faces 3,3"
+SQUARE = f"-dm_plex_filename '{MESHES / 'square_tri.msh'}'"
+
+# A square cut into two triangles along a diagonal that is a set of its own; the third corner can be moved.
+TWO_TRIANGLES = """$MeshFormat
+2.2 0 8
+$EndMeshFormat
+$PhysicalNames
+1
+1 7 "diagonal"
+$EndPhysicalNames
+$Nodes
+4
+1 0 0 0
+2 {corner} 0
+3 1 1 0
+4 0 1 0
+$EndNodes
+$Elements
+3
+1 1 2 7 1 1 3
+2 2 2 9 1 1 2 3
+3 2 2 9 1 1 3 4
+$EndElements
+"""
+
+# Faults that are found by communication, or on some ranks only.
+PARALLEL_FAULTS = [
+    ("-dm_plex_filename missing.msh", ["missing.msh"]),
+    ("-options_file missing.opts", ["missing.opts", "No such file"]),
+    (f"{BOX} -hdg_force 'sin(x,0'", ["-hdg_force", "sin(x,0"]),
+    (f"{BOX} -hdg_force 1,2,3", ["-hdg_force", "3 components", "needs 2"]),
+    (f"{BOX} -hdg_degree 0", ["egree"]),
+    (f"{BOX} -hdg_force 'x>0.9&&y>0.9?sqrt(-1):0,0'", ["force", "finite"]),
+    (f"{BOX} -hdg_viscosity 'x+y>1.8?-1:1'", ["iscosity", "positive"]),
+    (f"{SQUARE} -hdg_bc inlet", ["inlet", "lid", "wall"]),
+    (f"{BOX} -hdg_bc far -hdg_bc_far_where 'x>5'", ["far", "facet"]),
+    (f"{SQUARE} -hdg_bc lid,corner -hdg_bc_corner_where 'x+y>1.8'", ["lid", "corner"]),
+    (f"{BOX} -hdg_boundary_velocity '3*(1-x),0'", ["flux", "3"]),
+    (f"{BOX} -hdg_bc all -hdg_bc_all_where 1 -hdg_bc_all_type traction", ["determined"]),
+    (f"{BOX} -hdg_degre 2", ["-hdg_degre;", "did you mean -hdg_degree?"]),
+    (f"{BOX} -hdg_force -x,0", ["-hdg_force", "'-x,0'", "minus sign", "'0-x,0'"]),
+    (f"{BOX} -pc_type nonesuch", ["nonesuch"]),
+    (f"{BOX} -hdg_report missing/report.json", ["missing/report.json", "No such file"]),
+]
+
+OTHER_FAULTS = [
+    ("-hdg_degree 99", ["egree", "99"]),
+    ("-hdg_degree two", ["-hdg_degree", "two"]),
+    ("-hdg_degree", ["-hdg_degree", "no value"]),
+    ("-hdg_condense maybe", ["-hdg_condense", "maybe"]),
+    ("-hdg_stress sym", ["sym", "symmetric"]),
+    ("-ksp_rtol tiny", ["-ksp_rtol", "tiny"]),
+    ("-ksp_rtol 1e8", ["-ksp_rtol", "below 1"]),
+    ("-ksp_type nonesuch", ["nonesuch"]),
+    ("-hdg_force 1", ["1 component ", "needs 2"]),
+    ("-hdg_force 1, 0", ["'0'", "quotes"]),
+    ("-hdg_force t,0", ["-hdg_force", '"t"']),
+    ("-hdg_force 1/0,0", ["-hdg_force", "not finite"]),
+    ("-hdg_force 1e999,0", ["-hdg_force", "not finite"]),
+    ("-hdg_force " + "x+" * 10000 + "x,0", ["-hdg_force", "limit"]),
+    ("-hdg_force " + "q" * 5000 + ",0", ["-hdg_force"]),
+    ("-hdg_viscosity 0,5", ["-hdg_viscosity", "2 components"]),
+    ("-hdg_viscosity 0", ["iscosity", "positive"]),
+    ("-hdg_reaction -1", ["negative"]),
+    ("-hdg_boundary_velocity 'log(y),0'", ["finite"]),
+    ("-hdg_exact_pressure 'sqrt(x-0.5)'", ["finite"]),
+    ("-hdg_bc a -hdg_bc_a_where x=1", ["-hdg_bc_a_where", "'=='"]),
+    ("-hdg_bc a -hdg_bc_a_where 'sqrt(x-0.5)'", ["-hdg_bc_a_where", "not finite"]),
+    ("-hdg_bc a -hdg_bc_a_where 1 -hdg_bc_a_sets 1", ["not both"]),
+    ("-hdg_bc a -hdg_bc_a_where 1 -hdg_bc_a_type wall", ["'wall'", "traction"]),
+    ("-hdg_bc a -hdg_bc_a_where 1 -hdg_bc_a_type slip -hdg_bc_a_value 1,0", ["-hdg_bc_a_value", "slip"]),
+    ("-hdg_bc a,A -hdg_bc_a_where 1", ["twice"]),
+    ("-hdg_bc inlet -hdg_bc_inlet_valeu 1,0", ["did you mean -hdg_bc_inlet_value?"]),
+    ("-hdg_bc inlet -hdg_bc_inlte_value 1,0", ["did you mean -hdg_bc_inlet_value?"]),
+    ("-hdg_bc_inlet_value 1,0", ["add 'inlet' to -hdg_bc"]),
+    ("-hdg_viscosty_core 2", ["did you mean -hdg_viscosity_core?"]),
+    ("-hgd_force 1,0", ["did you mean -hdg_force?"]),
+    ("--hdg_force 1,0", ["did you mean -hdg_force?"]),
+    (f"{SQUARE} -hdg_viscosity_solid 2", ["-hdg_viscosity_solid", "fluid"]),
+    (f"{SQUARE} -hdg_viscosity_fluid 2 -hdg_viscosity_3 4", ["-hdg_viscosity_fluid", "-hdg_viscosity_3"]),
+    ("cavity.opts", ["cavity.opts", "-options_file"]),
+    ("-options_file .", ["directory"]),
+]
+
+
+def short(value):
+    return value.replace(SQUARE, "square").replace(BOX, "box")[:60] if isinstance(value, str) else ""
+
+
+@needs_muparser
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("options, causes", PARALLEL_FAULTS, ids=short)
+def test_fault_on_any_rank_count(options, causes, ranks):
+    message = refuse(options, ranks=ranks)
+    assert all(cause in message for cause in causes), message
+
+
+@needs_muparser
+@pytest.mark.parametrize("options, causes", OTHER_FAULTS, ids=short)
+def test_fault(options, causes):
+    message = refuse(options)
+    assert all(cause in message for cause in causes), message
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("corner, options, cause", [
+    ("0.5 0.5", "", "egenerate"),
+    ("1 0", "-hdg_bc diagonal", "interior"),
+])
+def test_fault_in_two_triangles(tmp_path, corner, options, cause, ranks):
+    mesh = tmp_path / "two.msh"
+    mesh.write_text(TWO_TRIANGLES.format(corner=corner))
+    assert cause in refuse("-dm_plex_filename", mesh, options, ranks=ranks)
+
+
+def test_error_that_petsc_raises_on_one_rank_alone():
+    """Only rank 0 opens the file of the monitor; the others go on, and wait for it."""
+    assert "missing/history.txt" in refuse(BOX, "-hdg_force 1,0 -ksp_monitor :missing/history.txt", ranks=3)
+
+
+@pytest.mark.parametrize("options, cause", [
+    ("-hdg_output missing/flow.vtu", "missing/flow.vtu"),
+    ("-hdg_output flow.png", "flow.png"),
+    ("-hdg_report .", "directory"),
+    ("-hdg_report ./mesh.vtu", "input mesh"),
+    ("-hdg_output link.vtu", "input mesh"),
+    ("-hdg_report run.opts", "options file"),
+    ("-hdg_output flow.vtu -hdg_report ./flow.vtu", "another output"),
+])
+def test_bad_output_is_refused_before_any_work(tmp_path, options, cause):
+    inputs = {"mesh.vtu": TWO_TRIANGLES.format(corner="1 0"), "run.opts": "-dm_plex_filename mesh.vtu\n"}
+    for name, text in inputs.items():
+        (tmp_path / name).write_text(text)
+    (tmp_path / "link.vtu").symlink_to("mesh.vtu")
+    result = run(DRIVER, "-options_file run.opts", options, status=1, cwd=tmp_path)
+    assert cause in result.stderr and result.stdout == ""
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {**inputs, "link.vtu": inputs["mesh.vtu"]}

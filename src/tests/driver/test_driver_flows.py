@@ -1,0 +1,149 @@
+"""Boundary conditions, forces and the examples, against exact solutions and published values."""
+import math
+import re
+import sys
+
+import pytest
+from harness import BUILD, EXAMPLES, needs_exodus, needs_muparser, run, solve
+
+pytestmark = needs_muparser
+TIGHT = "-ksp_rtol 1e-11"
+
+
+def example(name, *options, ranks=1):
+    """Runs from a folder that has nothing to do with the example."""
+    return solve("-options_file", EXAMPLES / name, *options, ranks=ranks, cwd="/")
+
+
+def write_channel(path, angle):
+    """A 4 x 1 channel turned by the angle, in skewed triangles, with two regions: the halves across its width."""
+    nx, ny, c, s = 6, 4, math.cos(angle), math.sin(angle)
+    grid = [(4 * i / nx + 0.1 * (-1) ** j * (0 < i < nx), j / ny) for j in range(ny + 1) for i in range(nx + 1)]
+
+    def node(i, j):
+        return j * (nx + 1) + i + 1
+
+    elements = [(1, 1 + (i > 0), node(i, j), node(i, j + 1)) for i in (0, nx) for j in range(ny)]
+    elements += [(1, 3 + (j > 0), node(i, j), node(i + 1, j)) for j in (0, ny) for i in range(nx)]
+    for i in range(nx):
+        for j in range(ny):
+            a, b, region = node(i, j), node(i + 1, j + 1), 5 + (2 * j >= ny)
+            elements += [(2, region, a, a + 1, b), (2, region, a, b, b - 1)]
+    names = ["Inlet", "Outlet", "Floor", "Roof", "Water", "Oil"]
+    sections = {
+        "PhysicalNames": [f'{1 + (k > 4)} {k} "{name}"' for k, name in enumerate(names, 1)],
+        "Nodes": [f"{k} {c * x - s * y!r} {s * x + c * y!r} 0" for k, (x, y) in enumerate(grid, 1)],
+        "Elements": [f"{k} {kind} 2 {tag} {tag} " + " ".join(map(str, nodes))
+                     for k, (kind, tag, *nodes) in enumerate(elements, 1)],
+    }
+    path.write_text("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n" + "".join(
+        "\n".join([f"${name}", str(len(lines)), *lines, f"$End{name}\n"]) for name, lines in sections.items()))
+    return f"-dm_plex_filename '{path}'"
+
+
+@pytest.mark.parametrize("simplex, ranks", [(1, 1), (0, 3)])
+def test_poiseuille_flow_with_an_open_outlet_is_exact(simplex, ranks):
+    report = solve(f"-dm_plex_simplex {simplex} -dm_plex_box_faces 6,3 -dm_plex_box_upper 4,1 -hdg_viscosity 3", TIGHT,
+                   "-hdg_bc in,out,walls -hdg_bc_in_where x==0 -hdg_bc_in_value 6*y*(1-y),0",
+                   "-hdg_bc_out_where x==4 -hdg_bc_out_type traction -hdg_bc_walls_where 'y==0 || y==1'",
+                   "-hdg_exact_velocity 6*y*(1-y),0 -hdg_exact_pressure 36*(4-x)", ranks=ranks)
+    assert report["error"]["velocity_l2"] < 1e-9 and report["error"]["pressure_l2"] < 1e-7
+    for name, flux, drag in [("in", -1, -144), ("out", 1, 0), ("walls", 0, 144)]:
+        load = report["boundaries"][name]
+        assert [load["flux"], *load["force"]] == pytest.approx([flux, drag, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("stress, ranks", [("gradient", 1), ("symmetric", 2)])
+def test_plug_flow_between_slip_walls_of_a_rotated_channel_is_exact(tmp_path, stress, ranks):
+    along = "cos(0.6),sin(0.6)"
+    report = solve(write_channel(tmp_path / "channel.msh", 0.6), f"-hdg_stress {stress} -hdg_bc INLET,outlet,walls",
+                   TIGHT, f"-hdg_bc_inlet_value {along} -hdg_bc_OUTLET_type Traction",
+                   "-hdg_bc_outlet_value -2*cos(0.6),-2*sin(0.6) -hdg_bc_walls_type slip -hdg_bc_walls_sets 'floor, 4'",
+                   f"-hdg_exact_velocity {along} -hdg_exact_pressure 2", ranks=ranks)
+    assert report["error"]["velocity_l2"] < 1e-9 and report["error"]["pressure_l2"] < 1e-8
+    assert report["boundaries"]["outlet"]["force"] == pytest.approx([2 * math.cos(0.6), 2 * math.sin(0.6)])
+
+
+def test_couette_flow_of_two_layers_is_exact(tmp_path):
+    profile = "'y<0.5 ? 4*y : 1.5+y, 0'"
+    report = solve(write_channel(tmp_path / "channel.msh", 0), "-hdg_viscosity 0.5 -hdg_viscosity_OIL 2 -hdg_bc floor",
+                   TIGHT, "-hdg_boundary_velocity", profile, "-hdg_exact_velocity", profile, ranks=2)
+    assert report["error"]["velocity_l2"] < 1e-9
+    assert report["boundaries"]["floor"]["force"][0] == pytest.approx(4 * 2)
+
+
+def test_cavity_is_the_same_on_triangles_and_from_yaml_on_quadrilaterals():
+    triangles, quadrilaterals = example("cavity2d.opts"), example("cavity2d.yaml")
+    assert (triangles["dofs"], quadrilaterals["mesh"]["cells"]) == (11658, 256)
+    assert triangles["velocity_l2"] == pytest.approx(quadrilaterals["velocity_l2"], rel=1e-3)
+    assert triangles["velocity_l2"] > 0.1 and triangles["divergence"] < 1e-11
+
+
+def test_cavity_in_3d():
+    report = example("cavity3d.opts")
+    assert report["dofs"] == 40656 and report["divergence"] < 1e-11
+    assert report["boundaries"]["lid"]["force"][0] < report["boundaries"]["lid"]["force"][1] < 0
+
+
+def test_drag_of_the_confined_cylinder():
+    boundaries = example("cylinder.opts", ranks=2)["boundaries"]
+    assert boundaries["cylinder"]["force"] == pytest.approx([132.35745, 0], abs=1e-3 * 132.35745)
+    assert boundaries["outlet"]["flux"] == pytest.approx(4)
+
+
+def test_step_conserves_mass_and_momentum():
+    loads = example("step.opts")["boundaries"]
+    assert [loads[name]["flux"] for name in ("inlet", "outlet", "walls")] == pytest.approx([-1, 1, 0], abs=1e-6)
+    assert [sum(load["force"][d] for load in loads.values()) for d in (0, 1)] == pytest.approx([0, 0], abs=1e-4)
+    assert loads["walls"]["force"][0] > 24  # what the narrow channel alone takes
+
+
+@needs_exodus
+def test_pipe_carries_the_poiseuille_flux_of_its_area():
+    report = example("pipe.opts")
+    area = 10 * 0.5**2 * math.sin(math.pi / 10)
+    assert report["boundaries"]["outlet"]["flux"] == pytest.approx(32 * area**2 / (8 * math.pi), rel=2e-3)
+    assert report["boundaries"]["wall"]["force"][2] == pytest.approx(96 * area)
+
+
+def test_solcx():
+    assert example("solcx.opts")["velocity_l2"] == pytest.approx(1.261888636e-3, rel=1e-4)
+
+
+def test_walls_carry_the_weight_of_the_sinkers():
+    """The weight is the integral of the force, here by the midpoint rule."""
+    numpy = pytest.importorskip("numpy")
+    text = (EXAMPLES / "sinkers.opts").read_text()
+    centres = re.findall(r"\(x-([\d.]+)\)\^2\+\(y-([\d.]+)\)\^2\+\(z-([\d.]+)\)", text)
+    assert len(centres) == 16 and centres[:8] == centres[8:]
+    points = (numpy.indices((40, 40, 40)).reshape(3, -1).T + 0.5) / 40
+    gaps = [numpy.linalg.norm(points - centre, axis=1) - 0.05 for centre in numpy.array(centres[:8], float)]
+    weight = 10 * numpy.mean(1 - numpy.prod(1 - numpy.exp(-200 * numpy.maximum(0, gaps) ** 2), axis=0))
+    report = example("sinkers.opts", "-hdg_bc walls -hdg_bc_walls_where 1 -hdg_degree 1 -pc_type cholesky")
+    assert report["boundaries"]["walls"]["force"] == pytest.approx([0, 0, -weight], abs=0.01 * weight)
+
+
+@pytest.mark.parametrize("ranks, steps", [(1, 8), (2, 2)])
+def test_time_steps_follow_the_exact_decay_with_one_set_up(ranks, steps):
+    """The vortex is an eigenfunction, so each implicit Euler step divides it by 1 + 2 pi^2 dt."""
+    dt, rate = 0.04 / steps, 2 * math.pi**2
+    output = run(BUILD / "examples" / "timestep", f"-dm_plex_box_faces 8,8 -hdg_degree 3 -steps {steps} -dt {dt}",
+                 "-info :pc -malloc_dump", ranks=ranks)
+    rows = re.findall(r"velocity (\S+)  error (\S+)", output.stdout)
+    discrete = [(1 + rate * dt) ** -step / math.sqrt(2) for step in range(1, steps + 1)]
+    assert [float(norm) for norm, _ in rows] == pytest.approx(discrete, rel=1e-5)
+    assert float(rows[-1][1]) == pytest.approx(discrete[-1] - math.exp(-rate * 0.04) / math.sqrt(2), rel=1e-2)
+    assert "Setting up PC" not in output.stdout.split("velocity ", 1)[1]
+    assert " bytes " not in output.stdout + output.stderr
+
+
+def test_plot_shows_the_flow(tmp_path):
+    """In shear flow the speed runs through the whole colour map, from dark at the bottom to yellow at the top."""
+    pytest.importorskip("vtkmodules")
+    image = pytest.importorskip("matplotlib.image")
+    solve("-hdg_boundary_velocity y,0 -hdg_force 1,0 -hdg_output flow.vtu", cwd=tmp_path)
+    run(sys.executable, EXAMPLES / "plot.py", "flow.vtu flow.png", cwd=tmp_path)
+    pixels = image.imread(tmp_path / "flow.png")
+    red, green, blue, _ = pixels[:len(pixels) // 2, pixels.shape[1] // 3].T
+    yellow, purple = ((red > 0.8) & (blue < 0.2)).nonzero()[0], ((green < 0.2) & (blue > 0.3)).nonzero()[0]
+    assert len(yellow) > 10 and len(purple) > 10 and yellow.max() < purple.min()
