@@ -27,7 +27,7 @@ static void *Allocated(void *pointer)
 {
   if (pointer) return pointer;
   (void)fputs("hdgstokes: error: out of memory\n", stderr);
-  MPI_Abort(MPI_COMM_WORLD, 1);
+  (void)MPI_Abort(MPI_COMM_WORLD, 1);
   abort();
 }
 
@@ -191,13 +191,13 @@ void HDGArgumentsCreate(int argc, char *argv[], HDGArguments *arguments)
   int rank, size = 0, help;
 
   *arguments = (HDGArguments){0};
-  MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+  (void)MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   if (!rank) size = (int)ReadCommandLine(argc, argv, arguments);
   help = arguments->help;
-  MPI_Bcast(&help, 1, MPI_INT, 0, MPI_COMM_WORLD);
-  MPI_Bcast(&size, 1, MPI_INT, 0, MPI_COMM_WORLD);
+  (void)MPI_Bcast(&help, 1, MPI_INT, 0, MPI_COMM_WORLD);
+  (void)MPI_Bcast(&size, 1, MPI_INT, 0, MPI_COMM_WORLD);
   if (rank) arguments->words = Allocated(calloc((size_t)size + 1, 1));
-  MPI_Bcast(arguments->words, size, MPI_CHAR, 0, MPI_COMM_WORLD);
+  (void)MPI_Bcast(arguments->words, size, MPI_CHAR, 0, MPI_COMM_WORLD);
   arguments->help = (PetscBool)help;
   arguments->argv = Allocated(calloc((size_t)size + 1, sizeof(*arguments->argv)));
   for (char *word = arguments->words; word < arguments->words + size; word += strlen(word) + 1) arguments->argv[arguments->argc++] = word;

@@ -58,7 +58,7 @@ static PetscErrorCode Remember(MPI_Comm comm, int line, const char *function, co
 PetscErrorCode HDGErrorsCatch(const HDGArguments *arguments)
 {
   caught.arguments = arguments;
-  MPI_Comm_dup(MPI_COMM_WORLD, &caught.comm);
+  (void)MPI_Comm_dup(MPI_COMM_WORLD, &caught.comm);
   return PetscPushErrorHandler(Remember, NULL);
 }
 
@@ -91,7 +91,7 @@ static PetscBool AllRanksArrive(void)
   MPI_Request  request;
   int          done = 0;
 
-  MPI_Ibarrier(caught.comm, &request);
+  (void)MPI_Ibarrier(caught.comm, &request);
   while (!MPI_Test(&request, &done, MPI_STATUS_IGNORE) && !done && MPI_Wtime() < deadline) Pause();
   return (PetscBool)done;
 }
@@ -105,10 +105,10 @@ static PetscBool HearClaim(int limit, double seconds)
     MPI_Status status;
     int        waiting;
 
-    MPI_Iprobe(MPI_ANY_SOURCE, 0, caught.comm, &waiting, &status);
+    (void)MPI_Iprobe(MPI_ANY_SOURCE, 0, caught.comm, &waiting, &status);
     if (!waiting) Pause();
     else if (status.MPI_SOURCE < limit) return PETSC_TRUE;
-    else MPI_Recv(NULL, 0, MPI_BYTE, status.MPI_SOURCE, 0, caught.comm, MPI_STATUS_IGNORE);
+    else (void)MPI_Recv(NULL, 0, MPI_BYTE, status.MPI_SOURCE, 0, caught.comm, MPI_STATUS_IGNORE);
   }
   return PETSC_FALSE;
 }
@@ -121,8 +121,8 @@ static PetscBool WinElection(int rank, int size)
     MPI_Request request;
 
     if (other == rank) continue;
-    MPI_Isend(NULL, 0, MPI_BYTE, other, 0, caught.comm, &request);
-    MPI_Request_free(&request);
+    (void)MPI_Isend(NULL, 0, MPI_BYTE, other, 0, caught.comm, &request);
+    (void)MPI_Request_free(&request);
   }
   return (PetscBool)!HearClaim(rank, ELECT_SECONDS);
 }
@@ -132,13 +132,13 @@ void HDGErrorsReport(PetscErrorCode code)
   int rank, size;
 
   HDGErrorsQuietSignals();
-  MPI_Comm_rank(caught.comm, &rank);
-  MPI_Comm_size(caught.comm, &size);
+  (void)MPI_Comm_rank(caught.comm, &rank);
+  (void)MPI_Comm_size(caught.comm, &size);
   if (AllRanksArrive()) {
     if (!rank) Print(code);
     return;
   }
   if (WinElection(rank, size)) Print(code);
   else (void)HearClaim(0, ABORT_SECONDS);
-  MPI_Abort(MPI_COMM_WORLD, 1);
+  (void)MPI_Abort(MPI_COMM_WORLD, 1);
 }

@@ -27,11 +27,11 @@ int main(int argc, char *argv[])
   int            provided;
 
   /* MPI outlives PETSc here, so that ranks can agree on an error from PetscInitialize() or PetscFinalize() too. */
-  MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
+  (void)MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
   HDGArgumentsCreate(argc, argv, &arguments);
   code = RunWithPetsc(&arguments, &converged);
   if (code) HDGErrorsReport(code);
-  MPI_Finalize();
+  (void)MPI_Finalize();
   HDGArgumentsDestroy(&arguments);
   if (code) return STATUS_BAD_INPUT;
   return converged ? STATUS_SOLVED : STATUS_NOT_CONVERGED;

@@ -74,6 +74,7 @@ static PetscErrorCode Conclude(HDGReport *report, const HDGOutputs *outputs, con
   PetscFunctionBegin;
   PetscCall(HDGReportStopClock(report));
   PetscCall(HDGReportPrint(report));
+  if (report->solve.zeroData) PetscCall(PetscPrintf(PETSC_COMM_WORLD, "Note: no force or boundary data drive the flow.\n"));
   PetscCall(HDGOptionsNoteUnused());
   if (report->solve.reason < 0)
     PetscCall(PetscFPrintf(PETSC_COMM_WORLD, PETSC_STDERR, "hdgstokes: not converged%s. %s\n",

@@ -1,5 +1,6 @@
 #include "driver/solver.h"
 #include <hdgstokespc.h>
+#include <petsc/private/petscimpl.h>
 
 #define RESTART          200
 #define MAX_ITERATIONS   1000
@@ -41,7 +42,7 @@ static PetscErrorCode SetKrylovDefaults(KSP ksp)
   PetscCall(KSPSetType(ksp, type));
   PetscCall(KSPGMRESSetRestart(ksp, RESTART));
   PetscCall(KSPSetTolerances(ksp, 1e-8, 0.0, PETSC_DEFAULT, MAX_ITERATIONS));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &eitherSide, KSPGMRES, KSPLGMRES, KSPDGMRES, KSPPGMRES, KSPBCGS, KSPBCGSL, KSPCGS, ""));
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &eitherSide, KSPGMRES, KSPLGMRES, KSPDGMRES, KSPPGMRES, KSPBCGS, KSPCGS, ""));
   PetscCall(PetscOptionsHasName(NULL, NULL, "-ksp_norm_type", &normGiven));
   if (eitherSide && !normGiven) PetscCall(KSPSetPCSide(ksp, PC_RIGHT));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -166,6 +167,7 @@ static PetscErrorCode ScaleExtremeData(Vec b, PetscReal *scale)
   if (largest == 0 || (largest > 1e-15 && largest < 1e15)) PetscFunctionReturn(PETSC_SUCCESS);
   *scale = ldexp(1.0, -PetscMax(ilogb(largest), -1000));
   PetscCall(VecScale(b, *scale));
+  PetscCall(PetscObjectStateIncrease((PetscObject)b)); /* drops a cached norm, which may have underflowed */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,9 +179,10 @@ PetscErrorCode HDGSolverSolve(KSP ksp, Vec b, Vec x, HDGSolveOutcome *outcome)
   PetscBool   onlyBounds;
 
   PetscFunctionBegin;
-  *outcome = (HDGSolveOutcome){KSP_CONVERGED_RTOL, 0, 0.0};
+  *outcome = (HDGSolveOutcome){.reason = KSP_CONVERGED_RTOL};
   PetscCall(ScaleExtremeData(b, &scale));
   PetscCall(VecNorm(b, NORM_2, &stopping.norm));
+  outcome->zeroData = (PetscBool)(stopping.norm == 0);
   PetscCall(KSPGetTolerances(ksp, &rtol, &atol, NULL, NULL));
   PetscCall(KSPGetNormType(ksp, &normType));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)ksp, &onlyBounds, KSPMINRES, KSPTFQMR, KSPTCQMR, ""));
@@ -193,7 +196,7 @@ PetscErrorCode HDGSolverSolve(KSP ksp, Vec b, Vec x, HDGSolveOutcome *outcome)
   PetscCall(VecZeroEntries(x));
   PetscCall(SolveInPasses(ksp, &stopping, b, x, outcome, &norm));
   PetscCall(KSPSetConvergenceTest(ksp, KSPConvergedSkip, NULL, NULL));
-  if (stopping.norm == 0) { /* zero is the solution, whatever the KSP made of it */
+  if (outcome->zeroData) { /* zero is the solution, whatever the KSP made of it */
     PetscCall(VecZeroEntries(x));
     norm = 0;
   } else outcome->residual = norm / stopping.norm;

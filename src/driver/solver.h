@@ -9,6 +9,7 @@ typedef struct {
   KSPConvergedReason reason; /* positive only if the true residual meets the tolerance */
   PetscInt           iterations;
   PetscReal          residual; /* true and relative */
+  PetscBool          zeroData; /* the right-hand side is zero */
 } HDGSolveOutcome;
 
 /* Sets the driver's defaults, then reads the options. */

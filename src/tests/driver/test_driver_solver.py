@@ -79,6 +79,12 @@ def test_report_of_a_solve_that_overflows_is_valid(tmp_path):
 def test_zero_data_are_solved(options):
     report = solve(options)
     assert report["solver"]["converged"] and report["solver"]["residual"] == report["velocity_l2"] == 0
+    assert "no force or boundary data" in report["stdout"]
+
+
+def test_data_whose_square_underflows_are_not_taken_for_zero():
+    report = solve("-hdg_bc top -hdg_bc_top_value 1e-200,0 -hdg_boundary_velocity 1e-200*y,0")
+    assert report["boundaries"]["top"]["force"][0] / 1e-200 == pytest.approx(-1)
 
 
 @pytest.mark.parametrize("speed, options", [(1e-100, ""), (1e-30, "-ksp_type minres"), (1e100, "")])
