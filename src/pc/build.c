@@ -161,8 +161,10 @@ static PetscErrorCode CreateNests(const PC_HDGStokes *hdg, BlockTable blocks, Ma
 static PetscErrorCode CreateBlocks(PC pc, BlockTable blocks)
 {
   PC_HDGStokes *hdg = pc->data;
+  PetscBool     known, symmetric; /* a foreign velocity block may include convection */
 
   PetscFunctionBegin;
+  PetscCall(MatIsSymmetricKnown(pc->pmat, &known, &symmetric));
   for (PetscInt s = 0; s < hdg->nsplits; s++) PetscCall(HDGSplitGetNeeds(&hdg->splits[s], &hdg->splits[s].served));
   if (!hdg->splits[0].served.parts) PetscCall(UndoVelocityScale(&hdg->system));
   PetscCall(CreateDiagonalBlocks(pc, blocks));
@@ -176,7 +178,7 @@ static PetscErrorCode CreateBlocks(PC pc, BlockTable blocks)
     if (split->served.parts) PetscCall(GiveParts(pc, split, blocks[s][s]));
     if (!blocks[s][s])
       PetscCall(MatCreateShell(HDGComm(pc), split->localSize, split->localSize, PETSC_DETERMINE, PETSC_DETERMINE, NULL, &blocks[s][s]));
-    else if (hdg->system.provider) PetscCall(MatSetOption(blocks[s][s], MAT_SPD, PETSC_TRUE));
+    else if (s || hdg->system.provider || (known && symmetric)) PetscCall(MatSetOption(blocks[s][s], MAT_SPD, PETSC_TRUE));
   }
   PetscCall(MatDestroy(&hdg->schur));
   PetscCall(MatDestroy(&hdg->cellInverse));

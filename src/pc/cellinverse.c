@@ -13,7 +13,7 @@ typedef struct {
   PetscScalar *dense;
 } Block;
 
-/* Collects the rows connected to one, unless they are too many or reach another rank or an earlier block. */
+/* Collects the rows connected to one, unless they are too many or reach another rank. */
 static PetscErrorCode Collect(Block *block, PetscInt seed, PetscBool *valid)
 {
   PetscFunctionBegin;
@@ -27,10 +27,10 @@ static PetscErrorCode Collect(Block *block, PetscInt seed, PetscBool *valid)
 
     PetscCall(MatGetRow(block->matrix, block->rows[i], &n, &columns, &values));
     for (PetscInt j = 0; *valid && j < n; j++) {
-      if (values[j] == 0) continue;
-      if (columns[j] < block->start || columns[j] >= block->end) *valid = PETSC_FALSE;
-      else if (block->place[columns[j] - block->start] >= 0) continue;
-      else if (block->size == MAX_BLOCK) *valid = PETSC_FALSE;
+      const PetscBool remote = (PetscBool)(columns[j] < block->start || columns[j] >= block->end);
+
+      if (values[j] == 0 || (!remote && block->place[columns[j] - block->start] >= 0)) continue;
+      if (remote || block->size == MAX_BLOCK) *valid = PETSC_FALSE;
       else {
         block->place[columns[j] - block->start] = block->size;
         block->rows[block->size++]              = columns[j];

@@ -5,10 +5,9 @@ import scipy.sparse as sp
 MAT, VEC, IS = 1211216, 1211214, 1211218
 
 
-def read(path):
-    """The objects of a file, and the type of its integers."""
+def read(path, integer):
+    """The objects of a file whose integers have the given numpy type."""
     data, at, objects = path.read_bytes(), 0, []
-    integer = ">i8" if data[:4] == bytes(4) else ">i4"
 
     def take(kind, count):
         nonlocal at
@@ -24,10 +23,10 @@ def read(path):
             objects.append(sp.csr_matrix((take(">f8", entries), indices, starts), shape=(size, columns)))
         else:
             objects.append(take(">f8" if kind == VEC else integer, size))
-    return objects, integer
+    return objects
 
 
-def write(path, objects, integer=">i4"):
+def write(path, objects, integer):
     with open(path, "wb") as file:
         for item in objects:
             if sp.issparse(item):

@@ -1,0 +1,131 @@
+/* Plays another code that gives PCHDGSTOKES more and more through the setters. The DM is only the source of the data. */
+#include "cavity.h"
+
+typedef struct {
+  Mat       A, mass[2], correction;
+  IS        fields[3];
+  HDGLevels levels;
+  HDGDarcy  darcy;
+} Data;
+
+/* The DM's coupled block is C + correction, and the matrix holds -C. */
+static PetscErrorCode CreateCorrection(const Cavity *cavity, const HDGProvider *provider, Data *data)
+{
+  IS  pressure;
+  Mat block;
+
+  PetscFunctionBeginUser;
+  PetscCall(provider->schur(cavity->dm, &data->correction));
+  PetscCall(ISConcatenate(cavity->comm, 2, &data->fields[1], &pressure));
+  PetscCall(MatCreateSubMatrix(data->A, pressure, pressure, MAT_INITIAL_MATRIX, &block));
+  PetscCall(MatAXPY(data->correction, 1, block, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(MatDestroy(&block));
+  PetscCall(ISDestroy(&pressure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DataCreate(const Cavity *cavity, Data *data)
+{
+  const HDGProvider *provider;
+
+  PetscFunctionBeginUser;
+  *data = (Data){0};
+  PetscCall(CavityGetProvider(cavity, &provider));
+  PetscCall(CavityCreateForeign(cavity, &data->A));
+  PetscCall(provider->fields(cavity->dm, &data->fields[0], &data->fields[1], &data->fields[2]));
+  PetscCall(provider->mass(cavity->dm, &data->mass[0], &data->mass[1]));
+  if (!provider->levels) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(provider->levels(cavity->dm, &data->levels));
+  PetscCall(provider->darcy(cavity->dm, &data->darcy));
+  PetscCall(CreateCorrection(cavity, provider, data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode DataDestroy(Data *data)
+{
+  Mat *matrices[] = {&data->A, &data->mass[0], &data->mass[1], &data->correction, &data->darcy.laplacian, &data->darcy.transfer};
+
+  PetscFunctionBeginUser;
+  for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(matrices); i++) PetscCall(MatDestroy(matrices[i]));
+  for (int f = 0; f < 3; f++) PetscCall(ISDestroy(&data->fields[f]));
+  for (PetscInt l = 0; l < data->levels.count; l++) PetscCall(MatDestroy(&data->levels.matrices[l]));
+  for (PetscInt l = 1; l < data->levels.count; l++) PetscCall(MatDestroy(&data->levels.transfers[l - 1]));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode NegatePressureRows(Cavity *cavity, Data *data)
+{
+  Vec signs;
+
+  PetscFunctionBeginUser;
+  PetscCall(VecDuplicate(cavity->b, &signs));
+  PetscCall(VecSet(signs, -1));
+  PetscCall(VecISSet(signs, data->fields[0], 1));
+  PetscCall(MatDiagonalScale(data->A, signs, NULL));
+  PetscCall(MatSetOption(data->A, MAT_SYMMETRIC, PETSC_FALSE));
+  PetscCall(VecPointwiseMult(cavity->b, cavity->b, signs));
+  PetscCall(VecDestroy(&signs));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Each solve has one thing more than the one before. With -negate the matrix has its pressure rows negated. */
+static PetscErrorCode Steps(Cavity *cavity)
+{
+  Data      data;
+  KSP       ksp;
+  PC        pc;
+  PetscBool negate = PETSC_FALSE;
+
+  PetscFunctionBeginUser;
+  PetscCall(CreateSolver(cavity->A, cavity->A, NULL, &ksp, NULL));
+  PetscCall(Solve(ksp, cavity->b, cavity->x, "own"));
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(DataCreate(cavity, &data));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-negate", &negate, NULL));
+  if (negate) PetscCall(NegatePressureRows(cavity, &data));
+  PetscCall(CreateSolver(data.A, data.A, NULL, &ksp, &pc));
+  PetscCall(PCHDGStokesSetFields(pc, data.fields[0], data.fields[1], data.fields[2]));
+  if (data.levels.count) PetscCall(Solve(ksp, cavity->b, cavity->x, "fields"));
+  PetscCall(PCHDGStokesSetMassMatrices(pc, data.mass[0], data.mass[1]));
+  PetscCall(Solve(ksp, cavity->b, cavity->x, "mass"));
+  if (data.levels.count) {
+    PetscCall(PCHDGStokesSetAuxiliarySpaces(pc, NULL, data.levels.count - 1, data.levels.transfers));
+    PetscCall(Solve(ksp, cavity->b, cavity->x, "transfers"));
+    PetscCall(PCHDGStokesSetAuxiliarySpaces(pc, data.levels.matrices[0], data.levels.count - 1, data.levels.transfers));
+    PetscCall(PCHDGStokesSetSchurCorrection(pc, data.correction));
+    PetscCall(PCHDGStokesSetDarcyTerm(pc, data.darcy.laplacian, data.darcy.transfer));
+    PetscCall(Solve(ksp, cavity->b, cavity->x, "all"));
+  }
+  PetscCall(KSPDestroy(&ksp));
+  PetscCall(DataDestroy(&data));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Ends in the error that -mistake names. */
+static PetscErrorCode Mistake(Cavity *cavity)
+{
+  Data data;
+  KSP  ksp;
+  PC   pc;
+  char mistake[32] = "";
+
+  PetscFunctionBeginUser;
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-mistake", mistake, sizeof(mistake), NULL));
+  PetscCall(DataCreate(cavity, &data));
+  PetscCall(CreateSolver(data.A, data.A, NULL, &ksp, &pc));
+  PetscCall(PCHDGStokesSetFields(pc, data.fields[0], data.fields[1], data.fields[2]));
+  if (!strcmp(mistake, "masses")) PetscCall(PCHDGStokesSetMassMatrices(pc, data.mass[1], data.mass[0]));
+  if (!strcmp(mistake, "chain")) PetscCall(PCHDGStokesSetAuxiliarySpaces(pc, NULL, 2, (Mat[]){data.levels.transfers[0], data.levels.transfers[0]}));
+  if (!strcmp(mistake, "transfer")) PetscCall(PCHDGStokesSetAuxiliarySpaces(pc, NULL, 1, &data.A));
+  if (!strcmp(mistake, "correction")) PetscCall(PCHDGStokesSetSchurCorrection(pc, data.mass[0]));
+  if (!strcmp(mistake, "darcy")) PetscCall(PCHDGStokesSetDarcyTerm(pc, data.mass[0], data.mass[0]));
+  PetscCall(KSPSetUp(ksp));
+  SETERRQ(cavity->comm, PETSC_ERR_PLIB, "The mistake went unnoticed");
+}
+
+int main(int argc, char **argv)
+{
+  const Case cases[] = {{"steps", Steps}, {"mistake", Mistake}, {NULL, NULL}};
+
+  return RunCase(argc, argv, cases);
+}

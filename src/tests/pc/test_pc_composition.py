@@ -1,0 +1,190 @@
+"""PCHDGSTOKES with other PETSc solvers. The C programs check each true residual themselves."""
+import re
+
+import pytest
+
+from harness import refuse, solve
+from pctools import HAVE_HYPRE, box, counts, needs_hypre, needs_mumps
+
+FAST = 26  # iterations within which the fast path solves the small cavity
+ALGEBRAIC = 50 if HAVE_HYPRE else 100
+PROBLEM = box(2, 6), "-hdg_force y,0"
+
+
+def plain(*options, ranks=1):
+    return counts("nested", "plain", *options, ranks=ranks)
+
+
+def calls(log, event):
+    match = re.search(rf"^{event} +(\d+) ", log, re.M)
+    return int(match.group(1)) if match else 0
+
+
+@pytest.mark.parametrize("options, limit", [
+    ("-ksp_pc_side left -ksp_rtol 1e-9", 30),
+    ("-ksp_type fgmres", FAST),
+    ("-ksp_type gcr", FAST),
+    ("-ksp_type bcgs", FAST),
+    ("-ksp_type minres -ksp_pc_side left -ksp_rtol 1e-9", 80),
+    ("-ksp_type bicg -ksp_pc_side left -ksp_rtol 1e-9", 40),
+])
+def test_krylov_methods(options, limit):
+    assert plain(options)["plain"] <= limit
+
+
+def test_default_route_assembles_nothing_and_sets_up_once():
+    for options in "", "-ksp_type minres -ksp_pc_side left":
+        log = plain("-log_view -ksp_view", options)["stdout"]
+        assert calls(log, "PCHDGBlocks") == 1 and calls(log, "MatCreateSubMat") <= 6
+        assert re.search(r"Mat Object: \(fieldsplit_ubar_\).*\n *type: shell", log)
+        assert re.search(r"Mat Object: \(fieldsplit_pressure_\).*\n *type: shell", log)
+
+
+def test_defaults_leave_the_options_database_alone():
+    stdout = plain("-pc_hdgstokes_schur element -options_left")["stdout"]
+    assert "no unused options" in stdout and "boomeramg" not in stdout
+
+
+@needs_hypre
+def test_options_override_the_amg_defaults():
+    stdout = plain("-ksp_view -fieldsplit_ubar_pc_type hypre -fieldsplit_ubar_pc_hypre_boomeramg_P_max 7")["stdout"]
+    assert "max elements per row 7" in stdout
+    assert "Euclid" in plain("-ksp_view -pc_hdgstokes_schur element -fieldsplit_p_pc_hypre_type euclid")["stdout"]
+
+
+def test_help_lists_the_options():
+    stdout = plain("-help")["stdout"]
+    for option in "-pc_hdgstokes_schur", "-pc_hdgstokes_form", "-pc_hdgstokes_velocity", "-fieldsplit_ubar_ksp_type":
+        assert option in stdout
+
+
+@pytest.mark.parametrize("options, ranks, limit", [
+    ("-fieldsplit_ubar_pc_type gamg", 2, 70),
+    ("-fieldsplit_ubar_pc_type lu -fieldsplit_pressure_pc_type cholesky", 1, FAST),
+    ("-ksp_type fgmres -fieldsplit_ubar_ksp_type cg -fieldsplit_pressure_ksp_type cg", 2, FAST),
+    ("-fieldsplit_ubar_ksp_monitor :/dev/null", 1, FAST),
+    ("-fieldsplit_ubar_pc_type composite -fieldsplit_ubar_pc_composite_pcs cholesky", 1, FAST),
+    pytest.param("-fieldsplit_ubar_pc_type cholesky -fieldsplit_ubar_pc_factor_mat_solver_type mumps "
+                 "-fieldsplit_pressure_pc_type lu -fieldsplit_pressure_pc_factor_mat_solver_type mumps", 2, FAST,
+                 marks=needs_mumps),
+])
+def test_block_solvers_swapped_in(options, ranks, limit):
+    found = plain(options, "-ksp_view", ranks=ranks)
+    assert found["plain"] <= limit
+    assert "null space" not in found["stdout"][:found["stdout"].rindex("linear system matrix")]
+
+
+@pytest.mark.parametrize("schur", ["coupled", "element"])
+def test_gamg_stands_in_for_hypre(schur):
+    stdout = counts("nested", "nohypre", "-ksp_view -ksp_gmres_restart 200 -pc_hdgstokes_schur", schur)["stdout"]
+    assert "type: hypre" not in stdout and (schur == "coupled" or "type: gamg" in stdout)
+
+
+@pytest.mark.parametrize("options, limit", [
+    ("-pc_type composite -pc_composite_type multiplicative -pc_composite_pcs hdgstokes,hdgstokes", FAST),
+    ("-ksp_type fgmres -pc_type ksp -ksp_pc_type hdgstokes -ksp_ksp_rtol 1e-5", 3),
+    ("-ksp_type fgmres -pc_type ksp -ksp_pc_type hdgstokes -ksp_ksp_rtol 1e-5 -ksp_ksp_type minres", 3),
+])
+def test_inside_another_pc(options, limit):
+    assert plain(options, ranks=2)["plain"] <= limit
+
+
+@pytest.mark.parametrize("options, limit", [("", FAST), ("-monolithic -dm_mat_type aij", ALGEBRAIC)])
+def test_inside_fieldsplit(options, limit):
+    split = "-pc_type fieldsplit -fieldsplit_flow_pc_type hdgstokes -ksp_gmres_restart 200"
+    assert counts("nested", "fieldsplit", split, options, ranks=2)["outer"] <= limit
+
+
+@pytest.mark.parametrize("case, options, limit", [
+    ("snes", "", 30),
+    ("snes", "-snes_mf_operator -ksp_rtol 1e-5", 30),
+    ("snes", "-foreign", ALGEBRAIC),
+    ("ts", "", 30),
+    ("ts", "-foreign", ALGEBRAIC),
+])
+def test_under_snes_and_ts(case, options, limit):
+    assert counts("nested", case, "-dm_mat_type aij -ksp_gmres_restart 200 -snes_atol 1e-9", options)["mean"] <= limit
+
+
+def test_two_prefixes():
+    found = counts("nested", "prefixes", "-b_pc_hdgstokes_schur element -b_fieldsplit_p_pc_type jacobi -a_ksp_view",
+                   "-b_ksp_view -options_left")
+    assert found["a"] == found["again"] < found["b"]
+    assert found["stdout"].count("schur: element") == 1 and "no unused options" in found["stdout"]
+
+
+def test_sub_communicator():
+    assert counts("nested", "subcomm", ranks=3)["plain"] <= FAST
+
+
+@pytest.mark.parametrize("case, options, ranks", [
+    ("values", "", 2),
+    ("values", "-dm_mat_type aij -pc_hdgstokes_schur mass -pc_hdgstokes_form sgs_signed", 1),
+    ("values", "-fieldsplit_ubar_pc_type cholesky", 1),
+    ("pattern", "", 1),
+])
+def test_updated_matrix_is_served_like_a_new_one(case, options, ranks):
+    found = counts("lifecycle", case, options, ranks=ranks)
+    assert found["updated"] == found["fresh"]
+
+
+@pytest.mark.parametrize("options", ["", "-pc_hdgstokes_schur element"])
+def test_reuse(options):
+    assert "reused" in counts("lifecycle", "reuse", "-ksp_reuse_preconditioner -ksp_gmres_restart 200", options)
+
+
+def test_reset_then_another_size():
+    found = counts("lifecycle", "reset", ranks=2)
+    assert found["updated"] <= found["first"] + 4
+
+
+def test_pmat_differs():
+    found = counts("lifecycle", "pmat", "-ksp_gmres_restart 200")
+    assert abs(found["copy"] - found["same"]) <= 1 and found["scaled"] <= ALGEBRAIC
+
+
+def test_form_follows_the_krylov_method():
+    assert counts("lifecycle", "krylov")["sgs"] <= 80
+
+
+def test_block_solvers_changed_in_code():
+    found = counts("lifecycle", "blocks", ranks=2)
+    assert found["after"] == found["again"] <= found["before"] + 1
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("options", [
+    "-fieldsplit_pressure_ksp_type richardson -fieldsplit_pressure_ksp_richardson_scale 1e3",
+    "-pc_hdgstokes_schur element -fieldsplit_pbar_ksp_type richardson -fieldsplit_pbar_ksp_richardson_scale 1e3",
+    "-fieldsplit_ubar_pc_type bjacobi -fieldsplit_ubar_sub_pc_type lu -fieldsplit_ubar_sub_pc_factor_zeropivot 1e9",
+])
+def test_failed_block_solve_is_a_pc_failure(options, ranks):
+    counts("lifecycle", "failure", options, ranks=ranks)
+
+
+@pytest.mark.parametrize("schur", ["coupled", "element"])
+def test_one_cell_on_three_ranks(schur):
+    report = solve(box(2, 1, simplex=False), "-hdg_force y,0 -pc_hdgstokes_schur", schur, ranks=3)
+    assert report["solver"]["residual"] < 1e-8
+
+
+@needs_mumps
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("factor", ["lu", "cholesky"])
+def test_direct_solvers_cope_with_the_null_space(factor, ranks):
+    report = solve(*PROBLEM, "-pc_factor_mat_solver_type mumps -pc_type", factor, ranks=ranks)
+    assert report["solver"]["iterations"] <= 2
+    assert report["velocity_l2"] == pytest.approx(solve(*PROBLEM)["velocity_l2"], rel=1e-5)
+
+
+@pytest.mark.parametrize("krylov, form, ranks", [("minres", "triangular", 1), ("minres", "sgs_signed", 2),
+                                                 ("cg", "triangular", 1)])
+def test_indefinite_form_is_refused(krylov, form, ranks):
+    message = refuse(*PROBLEM, "-ksp_type", krylov, "-pc_hdgstokes_form", form, ranks=ranks)
+    assert "-pc_hdgstokes_form diagonal or sgs" in message
+
+
+@pytest.mark.parametrize("option, advice", [("schur element", "schur mass"), ("schur coupled", "schur mass"),
+                                            ("velocity auxiliary", "velocity amg")])
+def test_uncondensed_system_refuses_the_rest(option, advice):
+    assert f"use -pc_hdgstokes_{advice}" in refuse(*PROBLEM, "-hdg_condense 0", f"-pc_hdgstokes_{option}")
