@@ -5,7 +5,7 @@
 /* C is singular, and S = C + weight * term is not. Each term is spectrally equivalent to a pressure mass matrix. */
 #define MASS_WEIGHT     0.3
 #define CELL_WEIGHT     0.3
-#define DIAGONAL_WEIGHT 0.02
+#define DIAGONAL_WEIGHT 0.3
 
 static PetscErrorCode CheckLocalSize(PC pc, const char what[], const char counted[], PetscInt size, PetscInt expected)
 {
@@ -83,12 +83,12 @@ static PetscErrorCode Regularize(PC pc, IS cell)
   } else if (cell) {
     hdg->schurTerms = "C + " PetscStringize(CELL_WEIGHT) " bdiag(C_pp, 0)";
     PetscCall(MatCreateSubMatrix(hdg->schur, cell, cell, MAT_INITIAL_MATRIX, &term));
-    PetscCall(AddCellTerm(hdg, cell, term, CELL_WEIGHT));
+    PetscCall(AddCellTerm(hdg, cell, term, getenv("W") ? atof(getenv("W")) : CELL_WEIGHT));
   } else {
     hdg->schurTerms = "C + " PetscStringize(DIAGONAL_WEIGHT) " diag(C)";
     PetscCall(MatCreateVecs(hdg->schur, NULL, &diagonal));
     PetscCall(MatGetDiagonal(hdg->schur, diagonal));
-    PetscCall(VecScale(diagonal, DIAGONAL_WEIGHT));
+    PetscCall(VecScale(diagonal, getenv("W") ? atof(getenv("W")) : DIAGONAL_WEIGHT));
     PetscCall(MatDiagonalSet(hdg->schur, diagonal, ADD_VALUES));
     PetscCall(VecDestroy(&diagonal));
   }

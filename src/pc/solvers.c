@@ -31,8 +31,10 @@ static PetscErrorCode SetDefaultSolver(const PC_HDGStokes *hdg, const HDGSplit *
 
   if (!size) PetscCall(PCSetType(block, PCNONE)); /* one cell with its whole boundary prescribed has no velocity */
   else if (!strcmp(type, PCHYPRE)) PetscCall(HDGSetDefaultAMG(block, threshold));
-  else if (split->field == HDG_PRESSURE) PetscCall(PCSetType(block, hdg->eliminable ? PCHDGCOUPLED : PCSOR));
-  else if (split->field == HDG_VELOCITY && hdg->method.velocity == PC_HDGSTOKES_VELOCITY_AUXILIARY) PetscCall(PCSetType(block, PCHDGAUXILIARY));
+  else if (split->field == HDG_PRESSURE) {
+    PetscCall(PCSetType(block, hdg->eliminable ? PCHDGCOUPLED : PCSOR));
+    PetscCall(PCSORSetIterations(block, 2, 1));
+  } else if (split->field == HDG_VELOCITY && hdg->method.velocity == PC_HDGSTOKES_VELOCITY_AUXILIARY) PetscCall(PCSetType(block, PCHDGAUXILIARY));
   else PetscCall(HDGSetDefaultAMG(block, threshold));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
