@@ -55,6 +55,7 @@ PetscErrorCode HDGPCApplyInner(PC pc, Vec x, Vec y, PetscBool transpose)
   if (hdg->inner->failedreason != PC_NOERROR) pc->failedreason = PC_SUBPC_ERROR;
   if (!definite && !transpose) PetscCall(NegatePressure(hdg, out));
   if (after) PetscCall(VecPointwiseMult(out, out, after));
+  if (hdg->system.factor != 1) PetscCall(VecScale(out, 1 / (definite ? PetscAbsScalar(hdg->system.factor) : hdg->system.factor)));
   if (ordering->scatter) {
     PetscCall(VecScatterBegin(ordering->scatter, out, y, INSERT_VALUES, SCATTER_REVERSE));
     PetscCall(VecScatterEnd(ordering->scatter, out, y, INSERT_VALUES, SCATTER_REVERSE));

@@ -1,9 +1,6 @@
 /* Builds the blocks that the form multiplies by and that the solvers ask for, and no others. */
 #include "pc/stokesimpl.h"
 
-#pragma weak PCHDGAuxiliarySetLevels
-#pragma weak PCHDGCoupledSetParts
-
 typedef Mat BlockTable[HDG_MAX_SPLITS][HDG_MAX_SPLITS];
 
 /* AMG takes constants for the smooth modes, so it must see nodal velocities. */
@@ -77,7 +74,7 @@ static PetscErrorCode CreateCoupling(PC_HDGStokes *hdg, PetscInt i, PetscInt j, 
     PetscCall(system->provider->gradient(system->dm, &blocks[i][j]));
     PetscCall(HDGSystemScaleBlock(system, row, column, blocks[i][j]));
   } else PetscCall(HDGSystemCutBlock(system, row, column, &blocks[i][j]));
-  if (!definite || row != HDG_VELOCITY) PetscCall(MatScale(blocks[i][j], -1));
+  if (!definite) PetscCall(MatScale(blocks[i][j], -1));
   if (HDGFormSweepsTwice(hdg->method.form))
     PetscCall(HDGMatCreateScaledTranspose(blocks[i][j], !definite && row == HDG_VELOCITY ? -1 : 1, &blocks[j][i]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -178,7 +175,10 @@ static PetscErrorCode CreateBlocks(PC pc, BlockTable blocks)
     if (split->served.parts) PetscCall(GiveParts(pc, split, blocks[s][s]));
     if (!blocks[s][s])
       PetscCall(MatCreateShell(HDGComm(pc), split->localSize, split->localSize, PETSC_DETERMINE, PETSC_DETERMINE, NULL, &blocks[s][s]));
-    else if (s || hdg->system.provider || (known && symmetric)) PetscCall(MatSetOption(blocks[s][s], MAT_SPD, PETSC_TRUE));
+    else if (s || hdg->system.provider || (known && symmetric)) {
+      PetscCall(MatSetOption(blocks[s][s], MAT_SPD, PETSC_TRUE));
+      PetscCall(MatSetOption(blocks[s][s], MAT_SPD_ETERNAL, PETSC_TRUE));
+    }
   }
   PetscCall(MatDestroy(&hdg->schur));
   PetscCall(MatDestroy(&hdg->cellInverse));

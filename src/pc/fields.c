@@ -3,107 +3,6 @@
 #include <petsc/private/pcimpl.h>
 #include <petscdm.h>
 
-static PetscErrorCode ProviderGetRows(DM dm, const HDGProvider *provider, IS rows[])
-{
-  PetscInt first, velocities, cells, facets;
-
-  PetscFunctionBegin;
-  PetscCall(provider->fields(dm, &rows[HDG_VELOCITY], &rows[HDG_CELL_PRESSURE], &rows[HDG_FACET_PRESSURE]));
-  PetscCall(ISStrideGetInfo(rows[HDG_VELOCITY], &first, NULL));
-  PetscCall(ISGetLocalSize(rows[HDG_VELOCITY], &velocities));
-  PetscCall(ISGetLocalSize(rows[HDG_CELL_PRESSURE], &cells));
-  PetscCall(ISGetLocalSize(rows[HDG_FACET_PRESSURE], &facets));
-  PetscCall(ISCreateStride(HDGComm(dm), cells + facets, first + velocities, 1, &rows[HDG_PRESSURE]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* Whether the matrix maps a random vector on the field `from` to the same values on the other field as the DM's B' or B does. */
-static PetscErrorCode CouplingAgrees(const HDGSystem *system, Mat gradient, HDGField from, PetscBool *agrees)
-{
-  const HDGField to = from == HDG_PRESSURE ? HDG_VELOCITY : HDG_PRESSURE;
-  Vec            x, y, xPart, yPart, expected;
-  PetscReal      size, error;
-
-  PetscFunctionBegin;
-  PetscCall(MatCreateVecs(system->matrix, &x, &y));
-  PetscCall(MatCreateVecs(gradient, to == HDG_PRESSURE ? &expected : NULL, to == HDG_VELOCITY ? &expected : NULL));
-  PetscCall(VecGetSubVector(x, system->rows[from], &xPart));
-  PetscCall(VecSetRandom(xPart, NULL));
-  PetscCall(from == HDG_PRESSURE ? MatMult(gradient, xPart, expected) : MatMultTranspose(gradient, xPart, expected));
-  PetscCall(VecRestoreSubVector(x, system->rows[from], &xPart));
-  PetscCall(MatMult(system->matrix, x, y));
-  PetscCall(VecNorm(expected, NORM_2, &size));
-  PetscCall(VecGetSubVector(y, system->rows[to], &yPart));
-  PetscCall(VecAXPY(expected, -1, yPart));
-  PetscCall(VecRestoreSubVector(y, system->rows[to], &yPart));
-  PetscCall(VecNorm(expected, NORM_2, &error));
-  *agrees = (PetscBool)(error <= 1e-4 * size); /* loose enough for a finite-difference Jacobian */
-  PetscCall(VecDestroy(&expected));
-  PetscCall(VecDestroy(&x));
-  PetscCall(VecDestroy(&y));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* A program may have scaled an assembled matrix or negated rows of it; the DM's operators then belong to another system. */
-static PetscErrorCode ProviderDescribesMatrix(const HDGSystem *system, PetscBool *describes)
-{
-  DM        owner;
-  Mat       gradient;
-  PetscBool isShell;
-
-  PetscFunctionBegin;
-  *describes = PETSC_TRUE;
-  PetscCall(MatGetDM(system->matrix, &owner));
-  PetscCall(PetscObjectTypeCompare((PetscObject)system->matrix, MATSHELL, &isShell));
-  if ((isShell && owner == system->dm) || !system->provider->gradient) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(system->provider->gradient(system->dm, &gradient));
-  PetscCall(CouplingAgrees(system, gradient, HDG_PRESSURE, describes));
-  if (*describes) PetscCall(CouplingAgrees(system, gradient, HDG_VELOCITY, describes));
-  PetscCall(MatDestroy(&gradient));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-/* The user's own fields come first, but if they only repeat the DM's they need not cost the fast path. */
-static PetscErrorCode ProviderFits(const HDGSystem *system, const HDGFieldList *supplied, PetscBool *fits)
-{
-  PetscInt velocities, pressures, rows;
-  int      same;
-
-  PetscFunctionBegin;
-  PetscCall(ISGetLocalSize(system->rows[HDG_VELOCITY], &velocities));
-  PetscCall(ISGetLocalSize(system->rows[HDG_PRESSURE], &pressures));
-  PetscCall(MatGetLocalSize(system->matrix, &rows, NULL));
-  same = velocities + pressures == rows;
-  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &same, 1, MPI_INT, MPI_LAND, HDGComm(system->matrix)));
-  *fits = (PetscBool)(same && !supplied->count);
-  for (PetscInt f = 0; same && !*fits && f < supplied->count; f++) PetscCall(ISEqualUnsorted(supplied->sets[f], system->rows[HDG_VELOCITY], fits));
-  if (*fits) PetscCall(ProviderDescribesMatrix(system, fits));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
-static PetscErrorCode TryProvider(HDGSystem *system, DM dm, const HDGFieldList *supplied)
-{
-  HDGProviderQueryFn *query = NULL;
-  PetscBool           fits;
-  int                 relation;
-
-  PetscFunctionBegin;
-  if (dm && !system->provider) PetscCall(PetscObjectQueryFunction((PetscObject)dm, HDG_PROVIDER_QUERY, &query));
-  if (!query) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Comm_compare(HDGComm(dm), HDGComm(system->matrix), &relation));
-  if (relation != MPI_IDENT && relation != MPI_CONGRUENT) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(PetscObjectReference((PetscObject)dm));
-  system->dm = dm;
-  PetscCall(query(dm, &system->provider));
-  PetscCall(ProviderGetRows(dm, system->provider, system->rows));
-  PetscCall(ProviderFits(system, supplied, &fits));
-  if (fits) PetscFunctionReturn(PETSC_SUCCESS);
-  system->provider = NULL;
-  PetscCall(DMDestroy(&system->dm));
-  for (int f = 0; f < HDG_NUM_FIELDS; f++) PetscCall(ISDestroy(&system->rows[f]));
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 /* +1 for a velocity, -1 for a pressure, 0 for a name that says neither. */
 static int SideOfName(const char name[])
 {
@@ -295,9 +194,10 @@ PetscErrorCode HDGSystemFind(HDGSystem *system, PC pc, const HDGFieldList *suppl
   PetscCheck(square, HDGComm(pc), PETSC_ERR_ARG_SIZ, "PCHDGSTOKES needs a square matrix whose rows and columns are distributed alike");
   PetscCall(PetscObjectReference((PetscObject)pc->pmat));
   system->matrix = pc->pmat;
+  system->factor = 1;
   PetscCall(MatGetDM(pc->pmat, &dms[0]));
   PetscCall(MatGetDM(pc->mat, &dms[2]));
-  for (int i = 0; i < 3; i++) PetscCall(TryProvider(system, dms[i], supplied));
+  for (int i = 0; i < 3; i++) PetscCall(HDGSystemTryProvider(system, dms[i], supplied));
   if (system->provider) {
     system->source    = "DMHDGSTOKES";
     system->condensed = (PetscBool)(system->provider->gradient != NULL);

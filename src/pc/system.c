@@ -158,6 +158,8 @@ PetscErrorCode HDGSystemCutBlock(HDGSystem *system, HDGField row, HDGField colum
   const IS      *sets;
 
   PetscFunctionBegin;
+  PetscCall(HDGSystemMeasureFactor(system));
+  PetscCheck(system->factor != 0, HDGComm(system->matrix), PETSC_ERR_ARG_WRONG, "The matrix given to PCHDGSTOKES is zero outside its diagonal");
   PetscCall(HDGSystemAssemble(system));
   for (int i = 0; i < 2 && !system->reordered; i++) {
     PetscBool plain;
@@ -169,6 +171,7 @@ PetscErrorCode HDGSystemCutBlock(HDGSystem *system, HDGField row, HDGField colum
   PetscCall(MatCreateSubMatrix(system->assembled, sets[row], sets[column], MAT_INITIAL_MATRIX, block));
   if (row == HDG_VELOCITY && column == HDG_VELOCITY) PetscCall(ISGetBlockSize(system->rows[row], &components));
   PetscCall(MatSetBlockSizes(*block, components, components));
+  PetscCall(MatScale(*block, 1 / system->factor));
   PetscCall(HDGSystemScaleBlock(system, row, column, *block));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -28,6 +28,8 @@ typedef struct {
   Mat                matrix;
   DM                 dm; /* with provider: the discretization that the matrix came from, if it is ours */
   const HDGProvider *provider;
+  PetscScalar        factor; /* the matrix is this multiple of the DM's, if that was measured; otherwise 1 */
+  PetscBool          measured;
   const char        *source;                /* where the fields were found */
   IS                 rows[HDG_NUM_FIELDS];  /* in the matrix; the two pressures are NULL if they cannot be told apart */
   IS                 inner[HDG_NUM_FIELDS]; /* the same fields in the inner system: strides */
@@ -45,6 +47,10 @@ PetscErrorCode HDGFieldListClear(HDGFieldList *list);
 PetscErrorCode HDGFieldListFromDM(DM dm, Mat matrix, HDGFieldList *list);
 PetscErrorCode HDGFieldListFromNest(Mat matrix, HDGFieldList *list);
 PetscErrorCode HDGFieldListComplete(HDGFieldList *list, Mat matrix);
+
+/* recognize.c */
+PetscErrorCode HDGSystemTryProvider(HDGSystem *system, DM dm, const HDGFieldList *supplied);
+PetscErrorCode HDGSystemMeasureFactor(HDGSystem *system);
 
 /* fields.c */
 PetscErrorCode HDGSystemFind(HDGSystem *system, PC pc, const HDGFieldList *supplied);

@@ -1,12 +1,7 @@
 /* Registers the types and log events of hdgstokes with PETSc, for linked programs and for -dll_append. */
+#include "dm/register.h"
 #include "pc/stokesimpl.h"
 #include <hdgstokesdm.h>
-
-/* Weak until these parts exist. */
-__attribute__((weak)) PetscErrorCode DMCreate_HDGStokes(DM);
-__attribute__((weak)) PetscErrorCode HDGDMRegisterEvents(void);
-#pragma weak                         PCCreate_HDGAuxiliary
-#pragma weak                         PCCreate_HDGCoupled
 
 HDGSTOKES_EXTERN PetscErrorCode PetscDLLibraryRegister_hdgstokes(void);
 
@@ -46,7 +41,7 @@ PetscErrorCode HDGStokesInitializePackage(void)
   PetscCall(PetscLogEventRegister("PCHDGBlocks", PC_CLASSID, &HDG_PCBlocks));
   PetscCall(PetscLogEventRegister("PCHDGSolvers", PC_CLASSID, &HDG_PCSolvers));
   PetscCall(DMRegister(DMHDGSTOKES, DMCreate_HDGStokes));
-  if (HDGDMRegisterEvents) PetscCall(HDGDMRegisterEvents());
+  PetscCall(HDGDMRegisterEvents());
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import petscfiles
-from harness import BUILD, CONFIG, LIBRARY, run, run_c
+from harness import BUILD, CONFIG, LIBRARY, run
 
 PETSC_CONF = (Path(CONFIG["PETSC_LIBDIR"]).parent / "include" / "petscconf.h").read_text()
 INTEGER = ">i8" if "#define PETSC_USE_64BIT_INDICES" in PETSC_CONF else ">i4"
@@ -16,6 +16,7 @@ HAVE_HYPRE = "#define PETSC_HAVE_HYPRE " in PETSC_CONF
 needs_hypre = pytest.mark.skipif(not HAVE_HYPRE, reason="PETSc has no hypre")
 needs_mumps = pytest.mark.skipif("#define PETSC_HAVE_MUMPS " not in PETSC_CONF, reason="PETSc has no MUMPS")
 
+LEAKS = "-malloc_dump"  # -malloc_debug would also walk the heap at every allocation, which takes minutes
 GMRES = "-ksp_pc_side right -ksp_gmres_restart 200 -ksp_rtol 1e-8 -ksp_max_it 400"
 PLUGIN = f"-dll_append '{LIBRARY}' -pc_type hdgstokes"
 
@@ -27,9 +28,14 @@ def box(dim, n, simplex=True):
     return f"-dm_plex_dim {dim} -dm_plex_simplex {int(simplex)} -dm_plex_box_faces {','.join([str(n)] * dim)}"
 
 
+def leakless(result):
+    assert not re.search(r"\[ *\d+\] *\d+ bytes ", result.stdout + result.stderr), result.stdout + result.stderr
+    return result.stdout
+
+
 def counts(program, case, *options, ranks=1):
     """Runs a case of a C test on a small cavity; returns its iteration counts by label, and its output."""
-    stdout = run_c(f"pc/{program}", box(2, 6), "-case", case, *options, ranks=ranks).stdout
+    stdout = leakless(run(BUILD / "tests/pc" / program, box(2, 6), "-case", case, *options, LEAKS, ranks=ranks))
     return {**{label: int(n) for label, n in re.findall(r"^count (\w+) (\d+)$", stdout, re.M)}, "stdout": stdout}
 
 
@@ -56,11 +62,10 @@ def run_plain(objects, *options, ranks=1, status=0, env=None):
 
 
 def solve_plain(objects, *options, ranks=1, env=None, tolerance=2e-8):
-    result = run_plain(objects, *options, "-malloc_dump", ranks=ranks, env=env)
-    assert " bytes " not in result.stdout + result.stderr, result.stdout
-    reason, iterations, residual = re.search(r"solved: (\w+) (\d+) (\S+)", result.stdout).groups()
-    assert reason.startswith("CONVERGED") and float(residual) < tolerance, result.stdout
-    return Outcome(int(iterations), result.stdout)
+    stdout = leakless(run_plain(objects, *options, LEAKS, ranks=ranks, env=env))
+    reason, iterations, residual = re.search(r"solved: (\w+) (\d+) (\S+)", stdout).groups()
+    assert reason.startswith("CONVERGED") and float(residual) < tolerance, stdout
+    return Outcome(int(iterations), stdout)
 
 
 def shuffled(matrix, rhs, fields=()):

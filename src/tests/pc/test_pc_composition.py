@@ -130,7 +130,9 @@ def test_updated_matrix_is_served_like_a_new_one(case, options, ranks):
 
 @pytest.mark.parametrize("options", ["", "-pc_hdgstokes_schur element"])
 def test_reuse(options):
-    assert "reused" in counts("lifecycle", "reuse", "-ksp_reuse_preconditioner -ksp_gmres_restart 200", options)
+    """Three solves, of which the first and the last set up."""
+    found = counts("lifecycle", "reuse", "-ksp_reuse_preconditioner -ksp_gmres_restart 200 -log_view", options)
+    assert calls(found["stdout"], "PCHDGBlocks") == 2 and found["reused"] <= 2 * found["rebuilt"]
 
 
 def test_reset_then_another_size():
@@ -138,9 +140,11 @@ def test_reset_then_another_size():
     assert found["updated"] <= found["first"] + 4
 
 
-def test_pmat_differs():
-    found = counts("lifecycle", "pmat", "-ksp_gmres_restart 200")
-    assert abs(found["copy"] - found["same"]) <= 1 and found["scaled"] <= ALGEBRAIC
+@pytest.mark.parametrize("options", ["", "-pc_hdgstokes_velocity amg"])
+def test_pmat_differs(options):
+    found = counts("lifecycle", "pmat", "-ksp_gmres_restart 200 -ksp_view", options)
+    assert all(abs(found[label] - found["same"]) <= 1 for label in ["copy", "scaled", "multiple"])
+    assert found["foreign"] <= ALGEBRAIC and found["stdout"].count("fields from DMHDGSTOKES") == 4
 
 
 def test_form_follows_the_krylov_method():

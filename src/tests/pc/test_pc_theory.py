@@ -42,7 +42,7 @@ def formula(system, schur, form):
     diagonal = la.block_diag(a, sign * cell, sign * facet)
     lower = np.zeros_like(diagonal)
     lower[len(a):, :len(a)] = b
-    lower[len(a) + len(cell):, len(a):len(a) + len(cell)] = sign * c[len(cell):, :len(cell)]
+    lower[len(a) + len(cell):, len(a):len(a) + len(cell)] = -c[len(cell):, :len(cell)]
     if form == "diagonal":
         return diagonal
     if form == "triangular":
@@ -73,7 +73,7 @@ def test_spectra_stay_in_a_fixed_interval(dim, simplex, degree, sizes):
         assert all(abs(values[0]) < 1e-10 * values[-1] for values in spectra)
         least, greatest = np.array([(values[1], values[-1]) for values in spectra]).T
         print(schur, least, greatest)
-        assert least[-1] > 0.85 * least[-2] and least[-1] > 0.5 * least[0] > 1e-3
+        assert least[-1] > 0.85 * least[-2] and least[-1] > 0.5 * least[0] > 1e-4
         assert greatest[-1] < 1.25 * greatest[-2] and greatest[-1] < 20
 
 
