@@ -8,7 +8,7 @@
      mpiexec -n 2 ./own_matrix -f system.bin -ksp_view */
 #include <hdgstokespc.h>
 
-/* Optional: without it the preconditioner finds velocity and pressure from the entries, and takes more iterations. */
+/* Optional: without it the preconditioner finds velocity and pressure from the entries, and allows only -pc_hdgstokes_schur coupled. */
 static PetscErrorCode LoadFields(PetscViewer file, PC pc)
 {
   IS fields[3];

@@ -2,9 +2,8 @@
 #include "pc/stokesimpl.h"
 #include "sys/failure.h"
 
-/* C is singular, and S = C + weight * term is not. Each term is spectrally equivalent to a pressure mass matrix. */
+/* C is singular, and S = C + weight * term is not. The diagonal of C stands in for the mass matrices, to which it is spectrally equivalent. */
 #define MASS_WEIGHT     0.3
-#define CELL_WEIGHT     0.3
 #define DIAGONAL_WEIGHT 0.3
 
 static PetscErrorCode CheckLocalSize(PC pc, const char what[], const char counted[], PetscInt size, PetscInt expected)
@@ -80,15 +79,11 @@ static PetscErrorCode Regularize(PC pc, IS cell)
     hdg->schurTerms = "C + " PetscStringize(MASS_WEIGHT) " bdiag(M, 0)";
     PetscCall(HDGPCCopySupplied(pc, hdg->supplied.cellMass, "cell mass matrix", HDG_CELL_PRESSURE, PETSC_TRUE, &term));
     PetscCall(AddCellTerm(hdg, cell, term, MASS_WEIGHT));
-  } else if (cell) {
-    hdg->schurTerms = "C + " PetscStringize(CELL_WEIGHT) " bdiag(C_pp, 0)";
-    PetscCall(MatCreateSubMatrix(hdg->schur, cell, cell, MAT_INITIAL_MATRIX, &term));
-    PetscCall(AddCellTerm(hdg, cell, term, getenv("W") ? atof(getenv("W")) : CELL_WEIGHT));
   } else {
     hdg->schurTerms = "C + " PetscStringize(DIAGONAL_WEIGHT) " diag(C)";
     PetscCall(MatCreateVecs(hdg->schur, NULL, &diagonal));
     PetscCall(MatGetDiagonal(hdg->schur, diagonal));
-    PetscCall(VecScale(diagonal, getenv("W") ? atof(getenv("W")) : DIAGONAL_WEIGHT));
+    PetscCall(VecScale(diagonal, DIAGONAL_WEIGHT));
     PetscCall(MatDiagonalSet(hdg->schur, diagonal, ADD_VALUES));
     PetscCall(VecDestroy(&diagonal));
   }

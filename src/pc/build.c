@@ -90,11 +90,12 @@ static PetscErrorCode GiveLevels(PC pc, PC block, Mat velocity)
   PetscCheck(system->condensed && (system->provider || hdg->supplied.levels.count), HDGComm(pc), PETSC_ERR_ARG_WRONGSTATE,
              "The block solver " PCHDGAUXILIARY " needs a condensed system and the transfers of PCHDGStokesSetAuxiliarySpaces()");
   PetscCall(system->provider ? system->provider->levels(system->dm, &levels) : HDGPCFormLevels(pc, velocity, &levels));
-  PetscCall(PCHDGAuxiliarySetLevels(block, &levels, (PetscBool)(hdg->method.form != PC_HDGSTOKES_FORM_TRIANGULAR || hdg->splits[0].served.matrix)));
+  PetscCall(PCHDGAuxiliarySetLevels(block, &levels, (PetscBool)(hdg->method.form != PC_HDGSTOKES_FORM_TRIANGULAR || !hdg->splits[0].served.once)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode GiveElimination(PC pc, PC block)
+/* The Darcy term belongs to the inverse of the Schur complement, and would only hinder an inner iteration on S. */
+static PetscErrorCode GiveElimination(PC pc, PC block, PetscBool once)
 {
   const PC_HDGStokes *hdg         = pc->data;
   const HDGSystem    *system      = &hdg->system;
@@ -107,9 +108,9 @@ static PetscErrorCode GiveElimination(PC pc, PC block)
              "The block solver " PCHDGCOUPLED " needs the cell pressure as a field of its own, with each cell's unknowns on one rank");
   if (system->provider) {
     PetscCall(system->provider->elimination(system->dm, &elimination));
-    PetscCall(system->provider->darcy(system->dm, &darcy));
+    if (once) PetscCall(system->provider->darcy(system->dm, &darcy));
   } else {
-    if (supplied->transfer) {
+    if (once && supplied->transfer) {
       PetscCall(HDGPCCopySupplied(pc, supplied->transfer, "Darcy transfer", HDG_PRESSURE, PETSC_FALSE, &darcy.transfer));
       PetscCall(HDGMatCopyAsAIJ(supplied->laplacian, &darcy.laplacian));
     }
@@ -130,7 +131,7 @@ static PetscErrorCode GiveParts(PC pc, const HDGSplit *split, Mat matrix)
   PetscCall(PetscObjectTypeCompare((PetscObject)block, own, &suits));
   PetscCheck(suits, HDGComm(pc), PETSC_ERR_ARG_INCOMP, "The PC type %s cannot solve for the field %s", ((PetscObject)block)->type_name,
              HDGFieldNames[split->field]);
-  PetscCall(split->field == HDG_VELOCITY ? GiveLevels(pc, block, matrix) : GiveElimination(pc, block));
+  PetscCall(split->field == HDG_VELOCITY ? GiveLevels(pc, block, matrix) : GiveElimination(pc, block, split->served.once));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -158,10 +159,8 @@ static PetscErrorCode CreateNests(const PC_HDGStokes *hdg, BlockTable blocks, Ma
 static PetscErrorCode CreateBlocks(PC pc, BlockTable blocks)
 {
   PC_HDGStokes *hdg = pc->data;
-  PetscBool     known, symmetric; /* a foreign velocity block may include convection */
 
   PetscFunctionBegin;
-  PetscCall(MatIsSymmetricKnown(pc->pmat, &known, &symmetric));
   for (PetscInt s = 0; s < hdg->nsplits; s++) PetscCall(HDGSplitGetNeeds(&hdg->splits[s], &hdg->splits[s].served));
   if (!hdg->splits[0].served.parts) PetscCall(UndoVelocityScale(&hdg->system));
   PetscCall(CreateDiagonalBlocks(pc, blocks));
@@ -175,10 +174,6 @@ static PetscErrorCode CreateBlocks(PC pc, BlockTable blocks)
     if (split->served.parts) PetscCall(GiveParts(pc, split, blocks[s][s]));
     if (!blocks[s][s])
       PetscCall(MatCreateShell(HDGComm(pc), split->localSize, split->localSize, PETSC_DETERMINE, PETSC_DETERMINE, NULL, &blocks[s][s]));
-    else if (s || hdg->system.provider || (known && symmetric)) {
-      PetscCall(MatSetOption(blocks[s][s], MAT_SPD, PETSC_TRUE));
-      PetscCall(MatSetOption(blocks[s][s], MAT_SPD_ETERNAL, PETSC_TRUE));
-    }
   }
   PetscCall(MatDestroy(&hdg->schur));
   PetscCall(MatDestroy(&hdg->cellInverse));

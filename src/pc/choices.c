@@ -35,7 +35,6 @@ PetscErrorCode PCHDGStokesSetSchurType(PC pc, PCHDGStokesSchurType type)
 
   PetscFunctionBegin;
   PetscCall(HDGPCGetContext(pc, PETSC_FALSE, &hdg));
-  PetscValidLogicalCollectiveEnum(pc, type, 2);
   PetscCheck((unsigned)type <= PC_HDGSTOKES_SCHUR_COUPLED, HDGComm(pc), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PCHDGStokesSchurType", (int)type);
   if (!hdg) PetscFunctionReturn(PETSC_SUCCESS);
   if (hdg->method.schur != type) pc->setupcalled = PETSC_FALSE;
@@ -93,7 +92,6 @@ PetscErrorCode PCHDGStokesSetForm(PC pc, PCHDGStokesForm form)
 
   PetscFunctionBegin;
   PetscCall(HDGPCGetContext(pc, PETSC_FALSE, &hdg));
-  PetscValidLogicalCollectiveEnum(pc, form, 2);
   PetscCheck((unsigned)form <= PC_HDGSTOKES_FORM_TRIANGULAR, HDGComm(pc), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PCHDGStokesForm", (int)form);
   if (!hdg) PetscFunctionReturn(PETSC_SUCCESS);
   if (hdg->method.form != form) pc->setupcalled = PETSC_FALSE;
@@ -151,7 +149,6 @@ PetscErrorCode PCHDGStokesSetVelocityType(PC pc, PCHDGStokesVelocityType type)
 
   PetscFunctionBegin;
   PetscCall(HDGPCGetContext(pc, PETSC_FALSE, &hdg));
-  PetscValidLogicalCollectiveEnum(pc, type, 2);
   PetscCheck((unsigned)type <= PC_HDGSTOKES_VELOCITY_AUXILIARY, HDGComm(pc), PETSC_ERR_ARG_OUTOFRANGE, "%d is not a PCHDGStokesVelocityType",
              (int)type);
   if (!hdg) PetscFunctionReturn(PETSC_SUCCESS);

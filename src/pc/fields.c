@@ -155,7 +155,7 @@ static PetscErrorCode CollectFields(HDGSystem *system, const DM dms[], const HDG
   for (PetscInt f = 0; f < supplied->count; f++) PetscCall(HDGFieldListAdd(list, supplied->names[f], supplied->sets[f]));
   if (list->count) PetscFunctionReturn(PETSC_SUCCESS);
   system->source = "the DM";
-  for (int i = 0; i < 2 && !list->count; i++) PetscCall(HDGFieldListFromDM(dms[i], system->matrix, list));
+  for (int i = 0; i < 3 && !list->count; i++) PetscCall(HDGFieldListFromDM(dms[i], system->matrix, list));
   if (list->count) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(HDGFieldListFromNest(system->matrix, list));
   system->source = list->count ? "the MatNest" : "the matrix entries";

@@ -4,14 +4,13 @@
 
 PetscErrorCode HDGSplitGetNeeds(const HDGSplit *split, HDGNeeds *needs)
 {
-  PC        block;
-  PetscBool once;
+  PC block;
 
   PetscFunctionBegin;
   PetscCall(KSPGetPC(split->ksp, &block));
   PetscCall(PetscObjectTypeCompareAny((PetscObject)block, &needs->parts, PCHDGAUXILIARY, PCHDGCOUPLED, ""));
-  PetscCall(PetscObjectTypeCompareAny((PetscObject)split->ksp, &once, KSPPREONLY, "none", ""));
-  needs->matrix = (PetscBool)(!needs->parts || !once || split->ksp->numbermonitors); /* a monitor computes residuals */
+  PetscCall(PetscObjectTypeCompareAny((PetscObject)split->ksp, &needs->once, KSPPREONLY, "none", ""));
+  needs->matrix = (PetscBool)(!needs->parts || !needs->once || split->ksp->numbermonitors); /* a monitor computes residuals */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -113,6 +112,20 @@ PetscErrorCode HDGPCCreateSolvers(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* Some solvers ask. It must follow the set-up of PCFIELDSPLIT, which copies the nest's flags to its blocks. */
+static PetscErrorCode MarkDefinite(PC pc, const HDGSplit *split)
+{
+  const PC_HDGStokes *hdg = pc->data;
+  Mat                 block;
+  PetscBool           known, symmetric = PETSC_FALSE; /* a foreign velocity block may include convection */
+
+  PetscFunctionBegin;
+  PetscCall(MatIsSymmetricKnown(pc->pmat, &known, &symmetric));
+  PetscCall(KSPGetOperators(split->ksp, NULL, &block));
+  if (split->field != HDG_VELOCITY || hdg->system.provider || (known && symmetric)) PetscCall(MatSetOption(block, MAT_SPD, PETSC_TRUE));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* couplings holds the blocks that the sweeps multiply by, and blocks those that are solved for. */
 PetscErrorCode HDGPCSetUpSolvers(PC pc, Mat couplings, Mat blocks)
 {
@@ -134,6 +147,7 @@ PetscErrorCode HDGPCSetUpSolvers(PC pc, Mat couplings, Mat blocks)
     PC        block;
 
     PetscCall(KSPSetSkipPCSetFromOptions(ksp, PETSC_FALSE));
+    PetscCall(MarkDefinite(pc, &hdg->splits[s]));
     PetscCall(KSPSetUp(ksp));
     PetscCall(KSPSetUpOnBlocks(ksp));
     PetscCall(KSPGetPC(ksp, &block));

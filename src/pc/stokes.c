@@ -43,10 +43,11 @@ static PetscErrorCode FollowSolvers(PC pc)
 
   PetscFunctionBegin;
   for (PetscInt s = 0; s < hdg->nsplits; s++) {
-    HDGNeeds needs;
+    const HDGNeeds *served = &hdg->splits[s].served;
+    HDGNeeds        needs;
 
     PetscCall(HDGSplitGetNeeds(&hdg->splits[s], &needs));
-    if (needs.parts != hdg->splits[s].served.parts || needs.matrix != hdg->splits[s].served.matrix) stale = PETSC_TRUE;
+    if (needs.parts != served->parts || needs.once != served->once || needs.matrix != served->matrix) stale = PETSC_TRUE;
   }
   if (stale) PetscCall(PCSetUp_HDGStokes(pc));
   PetscFunctionReturn(PETSC_SUCCESS);

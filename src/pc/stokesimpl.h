@@ -31,6 +31,7 @@ typedef struct {
 /* What a block's solver asks of the set-up. */
 typedef struct {
   PetscBool parts;  /* it is one of our own PC types, which work from parts instead of the block */
+  PetscBool once;   /* it applies its PC once instead of iterating */
   PetscBool matrix; /* it needs the block itself */
 } HDGNeeds;
 

@@ -84,6 +84,7 @@ static PetscErrorCode Steps(Cavity *cavity)
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-negate", &negate, NULL));
   if (negate) PetscCall(NegatePressureRows(cavity, &data));
   PetscCall(CreateSolver(data.A, data.A, NULL, &ksp, &pc));
+  if (data.levels.count) PetscCall(Solve(ksp, cavity->b, cavity->x, "entries"));
   PetscCall(PCHDGStokesSetFields(pc, data.fields[0], data.fields[1], data.fields[2]));
   if (data.levels.count) PetscCall(Solve(ksp, cavity->b, cavity->x, "fields"));
   PetscCall(PCHDGStokesSetMassMatrices(pc, data.mass[0], data.mass[1]));

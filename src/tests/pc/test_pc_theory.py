@@ -93,8 +93,9 @@ def test_definite_forms_with_multigrid_blocks(ranks):
     system = export(box(2, 3), operators=[choice(*pair) for pair in pairs], ranks=ranks)
     for (schur, _), operator in zip(pairs, system.operators):
         assert_close(operator, operator.T, 1e-5 if schur == "coupled" else 1e-11)  # its cycles are single precision
+        # The constant pressure, which is in the matrix's kernel, may stand out: the Darcy term is all but singular there.
         values = la.eigvalsh(operator + operator.T)
-        assert values[0] > 1e-5 * values[-1]
+        assert values[0] > 1e-5 * values[-2]
 
 
 def test_transposes_with_default_blocks():
