@@ -46,11 +46,11 @@ def launcher(ranks: int) -> list[str]:
 def run(command: Sequence[object], ranks: int = 1, statuses: Sequence[int] = (0,)) -> str:
     """Runs a program and returns what it printed."""
     words = [*launcher(ranks), *map(str, command)]
-    try:
+    if not Path(str(command[0])).exists():
+        raise RunFailed(f"{command[0]} is missing: run `make programs`")
+    with tempfile.TemporaryDirectory() as session:  # runs that share Open MPI's folder remove it under one another
         result = subprocess.run(words, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL,
-                                env={**ENVIRONMENT, **os.environ})
-    except FileNotFoundError as error:
-        raise RunFailed(f"{error.filename} is missing: run `make programs`") from None
+                                env={**ENVIRONMENT, **os.environ, "OMPI_MCA_orte_tmpdir_base": session})
     if result.returncode not in statuses:
         raise RunFailed(result.stderr.strip() or f"{shlex.join(words)} ended with status {result.returncode}")
     return result.stdout

@@ -47,8 +47,10 @@ def run(program, *arguments, ranks=1, status=0, cwd=None, env=None):
     """Runs a program, checks its exit status (None accepts any) and returns the finished process."""
     launcher = [*shlex.split(CONFIG["MPIEXEC"]), "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, str(program), *words(arguments)]
-    result = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=300, cwd=cwd,
-                            stdin=subprocess.DEVNULL, env={**MPI_ENVIRONMENT, **os.environ, **(env or {})})
+    with tempfile.TemporaryDirectory() as session:  # runs that share Open MPI's folder remove it under one another
+        variables = {**MPI_ENVIRONMENT, **os.environ, "OMPI_MCA_orte_tmpdir_base": session, **(env or {})}
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=300, cwd=cwd,
+                                stdin=subprocess.DEVNULL, env=variables)
     for name in MISSING:
         if result.returncode != 0 and f"without {name}" in result.stderr and status is not None:
             pytest.skip(f"built without {name}")
