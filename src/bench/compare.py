@@ -8,6 +8,8 @@ taylor-hood  P2-P1 or Q2-Q1 elements on the same mesh in DOLFINx, if that is ins
 
 paper, stock and mumps run in a program that links PETSc alone and loads the assembled matrix from a file. Their time
 and memory therefore hold no mesh and no assembly, while those of hdgstokes and taylor-hood are of the whole process.
+Their matrix has no stored zeros, and has the scaling and the penalty that suit them best. That is the unscaled system,
+whose residual reaches 1e-8 sooner than the scaled one on which hdgstokes stops.
 """
 import argparse
 import importlib.util
@@ -22,6 +24,13 @@ from common import Report
 SOLVERS = ("hdgstokes", "paper", "stock", "mumps", "taylor-hood")
 PROGRAMS = common.BUILD / "bench"
 GMRES = "-ksp_type gmres -ksp_gmres_restart 100 -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 500 -pc_type fieldsplit"
+# Of the four choices of scaling and penalty, the one on which the paper's recipe and the stock solver do best.
+BASELINE_SYSTEM = {
+    "triangles": "-hdg_equilibrate 0",
+    "quadrilaterals": "-hdg_equilibrate 0 -hdg_alpha 24",
+    "tetrahedra": "-hdg_equilibrate 0 -hdg_alpha 40",
+    "hexahedra": "-hdg_equilibrate 0",
+}
 
 
 def boomeramg(block: str, dimension: int, cycles: int) -> str:
@@ -36,7 +45,8 @@ def solver_options(solver: str, dimension: int) -> list[str]:
     return " ".join({
         "paper": [GMRES, "-pc_fieldsplit_type symmetric_multiplicative",
                   *(boomeramg(block, dimension, 4) for block in ("ubar", "p", "pbar"))],
-        "stock": [GMRES, boomeramg("ubar", dimension, 1), "-fieldsplit_p_pc_type sor -fieldsplit_pbar_pc_type sor"],
+        "stock": [GMRES, boomeramg("ubar", dimension, 1), "-fieldsplit_p_pc_type sor -fieldsplit_pbar_pc_type sor",
+                  "-fields 2,1,0"],
         "mumps": ["-ksp_type preonly -pc_type cholesky -pc_factor_mat_solver_type mumps"],
         "taylor-hood": [GMRES, boomeramg("u", dimension, 1), "-fieldsplit_p_pc_type sor"],
     }[solver]).split()
@@ -49,7 +59,7 @@ class Cavity:
         self.cells, self.folder, self.arguments = cells, folder, arguments
         self.dimension = common.DIMENSION[cells]
         self.mesh = common.standard_mesh(cells, arguments.small)
-        self.system = [PROGRAMS / "system", *self.mesh, *arguments.system.split()]
+        self.system = [PROGRAMS / "system", *self.mesh, *BASELINE_SYSTEM[cells].split(), *arguments.system.split()]
 
     def exported(self, kind: str) -> Path:
         path = self.folder / kind

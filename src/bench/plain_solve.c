@@ -1,7 +1,6 @@
 static const char help[] = "Solves a system written by system.c with stock PETSc, and prints time and memory as JSON. One rank.\n\
   -system F -solution F    the files to read and to write\n\
-  -fields 0,1,2            the order of ubar, p and pbar in PCFIELDSPLIT\n\
-  -velocity_components N   tell AMG that ubar has N interleaved components\n";
+  -fields 0,1,2            the order of ubar, p and pbar in PCFIELDSPLIT\n";
 
 #include "sys/compat.h"
 #include <petscksp.h>
@@ -56,7 +55,7 @@ static PetscErrorCode Load(System *system)
 static PetscErrorCode PrepareFieldSplit(System *system, PC pc)
 {
   const char *const names[NUM_FIELDS] = {"ubar", "p", "pbar"};
-  PetscInt          order[NUM_FIELDS] = {0, 1, 2}, n = NUM_FIELDS, components = 1;
+  PetscInt          order[NUM_FIELDS] = {0, 1, 2}, n = NUM_FIELDS;
   Vec               signs;
 
   PetscFunctionBeginUser;
@@ -66,8 +65,6 @@ static PetscErrorCode PrepareFieldSplit(System *system, PC pc)
   PetscCall(MatDiagonalScale(system->A, signs, NULL));
   PetscCall(VecPointwiseMult(system->b, system->b, signs));
   PetscCall(VecDestroy(&signs));
-  PetscCall(PetscOptionsGetInt(NULL, NULL, "-velocity_components", &components, NULL));
-  PetscCall(ISSetBlockSize(system->fields[0], components));
   PetscCall(PetscOptionsGetIntArray(NULL, NULL, "-fields", order, &n, NULL));
   for (PetscInt f = 0; f < NUM_FIELDS; f++) {
     PetscCheck(order[f] >= 0 && order[f] < NUM_FIELDS, PETSC_COMM_SELF, PETSC_ERR_USER_INPUT, "-fields takes a permutation of 0,1,2");

@@ -41,25 +41,34 @@ static PetscErrorCode WriteCorners(DM plex, const char path[])
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* Stored zeros, such as those between velocity components, would only slow the other solvers. */
+/* Entries that are zero but for rounding, nearly half of those on a box of hexahedra, would only slow the other solvers. */
 static PetscErrorCode CopyWithoutZeros(Mat A, Mat *copy)
 {
-  PetscInt n, *lengths;
+  Vec                diagonal;
+  const PetscScalar *d;
+  PetscInt           n, longest;
 
   PetscFunctionBeginUser;
   PetscCall(MatGetSize(A, &n, NULL));
-  PetscCall(PetscMalloc1(n, &lengths));
+  PetscCall(MatSeqAIJGetMaxRowNonzeros(A, &longest));
+  PetscCall(MatCreateSeqAIJ(PETSC_COMM_SELF, n, n, longest, NULL, copy));
+  PetscCall(MatCreateVecs(A, &diagonal, NULL));
+  PetscCall(MatGetDiagonal(A, diagonal));
+  PetscCall(VecGetArrayRead(diagonal, &d));
   for (PetscInt row = 0; row < n; row++) {
-    PetscInt length;
+    const PetscInt    *columns;
+    const PetscScalar *values;
+    PetscInt           length;
 
-    PetscCall(MatGetRow(A, row, &length, NULL, NULL));
-    lengths[row] = length;
-    PetscCall(MatRestoreRow(A, row, &length, NULL, NULL));
+    PetscCall(MatGetRow(A, row, &length, &columns, &values));
+    for (PetscInt j = 0; j < length; j++)
+      if (fabs(values[j]) > 1e-14 * sqrt(fabs(d[row] * d[columns[j]]))) PetscCall(MatSetValue(*copy, row, columns[j], values[j], INSERT_VALUES));
+    PetscCall(MatRestoreRow(A, row, &length, &columns, &values));
   }
-  PetscCall(MatCreateSeqAIJ(PETSC_COMM_SELF, n, n, 0, lengths, copy));
-  PetscCall(PetscFree(lengths));
-  PetscCall(MatSetOption(*copy, MAT_IGNORE_ZERO_ENTRIES, PETSC_TRUE));
-  PetscCall(MatCopy(A, *copy, DIFFERENT_NONZERO_PATTERN));
+  PetscCall(VecRestoreArrayRead(diagonal, &d));
+  PetscCall(VecDestroy(&diagonal));
+  PetscCall(MatAssemblyBegin(*copy, MAT_FINAL_ASSEMBLY));
+  PetscCall(MatAssemblyEnd(*copy, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -75,9 +84,9 @@ static PetscErrorCode WriteSystem(DM dm, const char path[])
   PetscCall(DMSetMatType(dm, MATAIJ));
   PetscCall(DMCreateMatrix(dm, &A));
   PetscCall(DMHDGStokesAssembleMatrix(dm, A));
-  PetscCall(CopyWithoutZeros(A, &copy));
   PetscCall(DMCreateGlobalVector(dm, &b));
   PetscCall(DMHDGStokesAssembleRHS(dm, b));
+  PetscCall(CopyWithoutZeros(A, &copy));
   PetscCall(DMCreateFieldDecomposition(dm, &nfields, NULL, &fields, NULL));
   PetscCall(PetscViewerBinaryOpen(PETSC_COMM_SELF, path, FILE_MODE_WRITE, &viewer));
   PetscCall(MatView(copy, viewer));
@@ -88,8 +97,8 @@ static PetscErrorCode WriteSystem(DM dm, const char path[])
   }
   PetscCall(PetscViewerDestroy(&viewer));
   PetscCall(PetscFree(fields));
-  PetscCall(VecDestroy(&b));
   PetscCall(MatDestroy(&copy));
+  PetscCall(VecDestroy(&b));
   PetscCall(MatDestroy(&A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
