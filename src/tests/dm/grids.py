@@ -1,0 +1,84 @@
+"""Seeded, distorted meshes of the unit square and cube, and the problems that the tests solve on them."""
+import itertools
+
+import numpy as np
+
+KINDS = ["tri", "quad", "tet", "hex"]
+GMSH_TYPES = {(2, 3): 2, (2, 4): 3, (3, 4): 4, (3, 8): 5}
+BOX_CORNERS = [(0, 0, 0), (1, 0, 0), (1, 1, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1), (1, 1, 1), (0, 1, 1)]
+
+SMOOTH = {
+    2: ("sin(pi*x)*sin(pi*y)", "cos(pi*x)*cos(pi*y)"),
+    3: ("sin(pi*y)*cos(pi*z)", "sin(pi*z)*cos(pi*x)", "sin(pi*x)*cos(pi*y)"),
+}
+SMOOTH_PRESSURE = "sin(pi*x)*cos(pi*y)"
+SMOOTH_GRADIENT = ("pi*cos(pi*x)*cos(pi*y)", "-pi*sin(pi*x)*sin(pi*y)", "0")
+
+
+def dimension(kind):
+    return 3 if kind in ("tet", "hex") else 2
+
+
+def exact(velocity, pressure, force):
+    """The options of a problem with a known solution, which also gives the boundary velocity."""
+    return (f"-hdg_boundary_velocity {velocity} -hdg_exact_velocity {velocity} -hdg_exact_pressure {pressure} "
+            f"-hdg_force {force}")
+
+
+def smooth(dim):
+    force = ",".join(f"2*pi^2*{u}+({g})" for u, g in zip(SMOOTH[dim], SMOOTH_GRADIENT))
+    return exact(",".join(SMOOTH[dim]), SMOOTH_PRESSURE, force)
+
+
+def linear(dim):
+    return exact("y,x", "x", "1,0") if dim == 2 else exact("y,z,x", "x", "1,0,0")
+
+
+def box(kind, n):
+    dim = dimension(kind)
+    faces = ",".join([str(n)] * dim)
+    return f"-dm_plex_dim {dim} -dm_plex_simplex {int(kind in ('tri', 'tet'))} -dm_plex_box_faces {faces}"
+
+
+def cells_of_box(kind, origin, shuffle):
+    """The cells of one grid box as lists of lattice points, each in a random one of its valid vertex orders."""
+    dim = len(origin)
+    if kind == "mixed":
+        kind = "tri" if sum(origin) % 2 else "quad"
+    if kind in ("tri", "tet"):
+        paths = [np.cumsum([origin, *np.eye(dim, dtype=int)[list(axes)]], axis=0)
+                 for axes in itertools.permutations(range(dim))]
+        return [shuffle.permutation(path) if shuffle else path for path in paths]
+    corners = np.array(BOX_CORNERS)[:2**dim, :dim]
+    if shuffle:
+        corners = corners[:, shuffle.permutation(dim)] ^ shuffle.integers(0, 2, dim)
+    return [origin + corners]
+
+
+def grid(kind, n, distortion=0.15, seed=None):
+    """Returns nodes and cells. The seed changes the numbering and the orientations, but not the geometry."""
+    dim = dimension(kind)
+    lattice = np.array(list(itertools.product(range(n + 1), repeat=dim)))
+    offsets = np.random.default_rng(0).uniform(-distortion, distortion, lattice.shape)
+    nodes = (lattice + offsets * (lattice % n != 0)) / n
+    shuffle = None if seed is None else np.random.default_rng(seed)
+    cells = [np.ravel_multi_index(cell.T, [n + 1] * dim)
+             for origin in itertools.product(range(n), repeat=dim)
+             for cell in cells_of_box(kind, np.array(origin), shuffle)]
+    if shuffle:
+        place = shuffle.permutation(len(nodes))
+        nodes = nodes[np.argsort(place)]
+        cells = [place[cells[i]] for i in shuffle.permutation(len(cells))]
+    return nodes, cells
+
+
+def write(path, nodes, cells):
+    """Writes a Gmsh file and returns the option that loads it."""
+    dim = nodes.shape[1]
+    sections = {"Nodes": [" ".join(repr(float(x)) for x in [*node, 0][:3]) for node in nodes],
+                "Elements": [f"{GMSH_TYPES[dim, len(cell)]} 0 " + " ".join(str(v + 1) for v in cell) for cell in cells]}
+    text = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n"
+    for name, lines in sections.items():
+        text += f"${name}\n{len(lines)}\n" + "".join(f"{i} {x}\n" for i, x in enumerate(lines, 1)) + f"$End{name}\n"
+    path.write_text(text)
+    return f"-dm_plex_filename {path}"
