@@ -150,7 +150,7 @@ static PetscErrorCode BuildBatch(HDGStokes *hdg, const HDGBatch *batch, const Bu
     mesh->cells[c].reaction  = 0;
     if (varies) PetscCall(SampleCoefficients(hdg, c, &geometry, &b->viscosity[lane], &b->reaction[lane], failure));
     if (hdg->stress == HDGSTOKES_STRESS_SYMMETRIC) mesh->cells[c].viscosity *= 2;
-    if (hdg->alpha > 0) b->penalty[lane] = hdg->alpha * mesh->cells[c].viscosity / HDGCellSize(mesh, c);
+    if (hdg->alpha > 0) b->penalty[lane] = hdg->alpha * (hdg->stress == HDGSTOKES_STRESS_SYMMETRIC ? 2 : 1) / HDGCellSize(mesh, c);
   }
   if (failure->failed) PetscFunctionReturn(PETSC_SUCCESS);
   HDG_SIMD_SELECT(HDGBuild, hdg->isa)->build(batch, &input, b->work);
@@ -162,8 +162,9 @@ static PetscErrorCode BuildBatch(HDGStokes *hdg, const HDGBatch *batch, const Bu
                        "The equations of the cell at %s are singular to working precision: it is nearly degenerate, or its coefficients are extreme",
                        HDGCentreOf(mesh, c, -1).text);
     hdg->raisedCells += b->raised[lane] != 0;
-    mesh->cells[c].pScale = b->pDiagonal[lane];
-    for (PetscInt f = 0; f < shape->facets; f++) hdg->pbarScale[HDGLinksOf(mesh, c)[f].facet] += b->pbarDiagonal[f * hdg->lanes + lane];
+    const PetscReal mass = mesh->cells[c].volume / HDGEffectiveViscosity(hdg, c);
+    mesh->cells[c].pScale = b->pDiagonal[lane] + mass / batch->group->element.np;
+    for (PetscInt f = 0; f < shape->facets; f++) hdg->pbarScale[HDGLinksOf(mesh, c)[f].facet] += b->pbarDiagonal[f * hdg->lanes + lane] + mass / batch->group->element.nt;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -21,7 +21,7 @@ typedef struct {
   Lanes            *flux;     /* [row][column]: moments of the viscous flux */
   Lanes            *factor;   /* a packed Cholesky factor */
   Lanes            *scratch;
-  Lanes             volume, sign;
+  Lanes sign;
 } Cells;
 
 static size_t WorkSize(const HDGGroup *group)
@@ -46,7 +46,6 @@ static void MapGradients(Cells *cells, const HDGCellInput *input, Lanes *diverge
 
     if (!e->shape->simplex) determinant = HDGJacobian(e, rule, q, (const Lanes *)input->vertices, cofactor);
     cells->measure[q] = rule->weights[q] * cells->sign * determinant;
-    cells->volume += cells->measure[q];
     root = cells->measure[q];
     if (input->viscosity) root *= ((const Lanes *)input->viscosity)[q];
     root  = LanesSqrt(root);
@@ -169,26 +168,37 @@ static Lanes Threshold(Cells *cells, const Lanes weights[])
   return Dot(n * n, power, H) / Trace(n, power);
 }
 
+/* The viscosity that a trace function feels: a mean over the points from which its flux is fitted. */
+static Lanes TraceViscosity(const HDGElement *e, const Lanes viscosity[], PetscInt t)
+{
+  Lanes     sum   = {0};
+  PetscReal total = 0;
+
+  for (PetscInt q = 0; q < e->rule.n; q++) {
+    const PetscReal weight = PetscSqr(e->lift[t * e->rule.n + q]) / e->rule.weights[q];
+
+    sum += weight * viscosity[q];
+    total += weight;
+  }
+  return sum / total;
+}
+
+/* The penalty over the local viscosity is the same on all sides. On the short sides of a stretched cell that is more than coercivity
+   needs, and it keeps the facet pressures there as well conditioned as the others. */
 static void ChoosePenalty(Cells *cells, const HDGCellInput *input, Lanes penalty[])
 {
-  const PetscInt nt = cells->element->nt, nf = cells->element->nf;
-  Lanes          tau;
+  Lanes tau;
 
-  for (PetscInt first = 0; first < nt; first += nf) {
-    Lanes area = {0};
-
-    for (PetscInt t = first; t < first + nf; t++) area += cells->area[t];
-    for (PetscInt t = first; t < first + nf; t++) {
-      penalty[t] = cells->area[t];
-      if (!input->paperPenalty) penalty[t] *= area / cells->volume;
-    }
+  for (PetscInt t = 0; t < cells->element->nt; t++) {
+    penalty[t] = cells->area[t];
+    if (input->viscosity) penalty[t] *= TraceViscosity(cells->element, (const Lanes *)input->viscosity, t);
   }
   tau = (input->paperPenalty ? PAPER_MARGIN : AUTOMATIC_MARGIN) * Threshold(cells, penalty);
   for (int lane = 0; lane < LANES; lane++) {
     input->raised[lane] = input->paperPenalty && input->paperPenalty[lane] < tau[lane];
     if (input->paperPenalty) tau[lane] = PetscMax(tau[lane], input->paperPenalty[lane]);
   }
-  for (PetscInt t = 0; t < nt; t++) penalty[t] *= tau;
+  for (PetscInt t = 0; t < cells->element->nt; t++) penalty[t] *= tau;
 }
 
 static void AddReaction(Cells *cells, const Lanes reaction[])

@@ -31,4 +31,7 @@ PetscErrorCode HDGProvideSchur(DM dm, Mat *schur);
 PetscErrorCode HDGProvideElimination(DM dm, HDGElimination *elimination);
 PetscErrorCode HDGProvideDarcy(DM dm, HDGDarcy *darcy);
 
+/* stretched.c: the S of a mesh that needs the wider one, or else NULL. */
+PetscErrorCode HDGAssembleStretchedSchur(const HDGStokes *hdg, Mat *schur);
+
 #endif

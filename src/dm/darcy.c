@@ -4,8 +4,9 @@
 #include "dm/continuous.h"
 #include "pc/blocks.h"
 
-/* The share of the term in inv(S) where viscosity rules; it grows to 1 where the reaction does. */
-#define VISCOUS_WEIGHT TUNE("DW", 0.5)
+/* A cell between walls resists with 6 nu times the sum of (|F| / |K|)^2. A fifth of that keeps the term away from the waves of a
+   cell's size, which S serves already; with the true value, tetrahedra take a third more iterations. */
+#define CELL_RESISTANCE 1.2
 /* Makes the operator of an enclosed flow definite. The constants that it then amplifies are in the null space of the system. */
 #define RELATIVE_SHIFT          1e-9
 #define PERMEABILITY_TOLERANCE  1e-2
@@ -80,13 +81,11 @@ static PetscErrorCode SolveRoughly(Mat A, const HDGSpace *space, PetscScalar val
 static PetscReal CellPermeability(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lane)
 {
   const HDGCell *cell = &hdg->mesh.cells[batch->first + lane];
-  const PetscInt nf   = hdg->mesh.nf;
   PetscReal      sum  = 0;
 
   for (PetscInt f = 0; f < batch->group->element.shape->facets; f++)
-    sum += PetscSqr(HDGTraceArea(hdg, batch, lane, f * nf) / batch->group->element.facet.weights[0] / cell->volume);
-  /* A slit of width H has two such terms of 1/H^2, and a mean permeability of H^2 / (12 nu). */
-  return 1 / (cell->reaction + 6 * cell->viscosity * sum);
+    sum += PetscSqr(HDGSideArea(hdg, batch, lane, f) / cell->volume);
+  return 1 / (cell->reaction + CELL_RESISTANCE * cell->viscosity * sum);
 }
 
 /* The mean over each cell of the degree-1 solution. */
@@ -141,13 +140,8 @@ static PetscErrorCode CreateLaplacian(const HDGStokes *hdg, const HDGContinuous 
   PetscCall(PetscMalloc1(mesh->cellCount, &kappa));
   PetscCall(SolvePermeability(hdg, kappa));
   for (const HDGBatch *batch = mesh->batches; batch < mesh->batches + mesh->batchCount; batch++)
-    for (PetscInt lane = 0, c = batch->first; lane < batch->count; lane++, c++) {
-      PetscReal reactive = PetscMin(mesh->cells[c].reaction * kappa[c], 1);
-
-      kappa[c] += (1 - reactive) * CellPermeability(hdg, batch, lane);
-      reactive = PetscMin(mesh->cells[c].reaction * kappa[c], 1);
-      kappa[c] /= VISCOUS_WEIGHT + (TUNE("DR", 1) - VISCOUS_WEIGHT) * reactive;
-    }
+    for (PetscInt lane = 0, c = batch->first; lane < batch->count; lane++, c++)
+      kappa[c] += PetscMax(1 - mesh->cells[c].reaction * kappa[c], 0) * CellPermeability(hdg, batch, lane);
   PetscCall(AssembleLinear(hdg, linear, kappa, NULL, laplacian));
   PetscCall(PetscFree(kappa));
   PetscFunctionReturn(PETSC_SUCCESS);

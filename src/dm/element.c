@@ -161,8 +161,8 @@ static void TabulatePermutations(HDGElement *element)
 
 PetscErrorCode HDGElementCreate(const HDGShape *shape, PetscInt degree, HDGElement *element)
 {
-  /* The cofactors of a hexahedron are quadratic, and must be fitted exactly for linear flows to be reproduced. */
-  const PetscInt order = shape->type == DM_POLYTOPE_HEXAHEDRON ? PetscMax(degree + 1, 3) : degree + 1;
+  /* The cofactors of a hexahedron are quadratic, and the flux must be fitted exactly for polynomial flows to be reproduced. */
+  const PetscInt order = shape->type == DM_POLYTOPE_HEXAHEDRON ? degree + 2 : degree + 1;
   PetscReal      corners[3 * HDG_MAX_VERTICES];
 
   PetscFunctionBegin;

@@ -229,6 +229,8 @@ PetscErrorCode HDGChooseScales(HDGStokes *hdg);
 /* The integral of a facet function, and its square over the penalty: the function's own part of B inv(A) B'. */
 PetscReal HDGTraceArea(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lane, PetscInt trace);
 PetscReal HDGTraceCompliance(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lane, PetscInt trace);
+/* Exact for a side that the map stretches evenly. */
+PetscReal HDGSideArea(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lane, PetscInt side);
 /* The scale of the cell velocity in the uncondensed system. */
 PetscReal HDGCellVelocityScale(const HDGStokes *hdg, PetscInt cell);
 /* nu + c sigma h^2: the inverse of the factor on the pressure mass matrices. */

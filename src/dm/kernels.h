@@ -50,7 +50,7 @@ typedef struct {
 typedef struct {
   const PetscScalar *vertices;             /* [vertex][3] */
   const PetscScalar *viscosity, *reaction; /* [point of the rule]; NULL for 1 and 0 */
-  const PetscScalar *paperPenalty;         /* [1]; NULL for the automatic penalty */
+  const PetscScalar *paperPenalty;         /* [1]: over the viscosity; NULL for the automatic penalty */
   PetscScalar       *raised;               /* out, [1]: 1 where the paper's penalty was too small */
   PetscScalar       *pDiagonal;            /* out, [1]: the mean diagonal entry of C for p */
   PetscScalar       *pbarDiagonal;         /* out, [facet]: the same for pbar */

@@ -25,6 +25,11 @@ PetscReal HDGTraceArea(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lan
   return PetscSqrtReal(sum);
 }
 
+PetscReal HDGSideArea(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lane, PetscInt side)
+{
+  return HDGTraceArea(hdg, batch, lane, side * hdg->mesh.nf) / batch->group->element.facet.weights[0];
+}
+
 PetscReal HDGTraceCompliance(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lane, PetscInt trace)
 {
   return PetscSqr(HDGTraceArea(hdg, batch, lane, trace)) / *HDGEntry(hdg, batch, lane, batch->group->storage.penalty + trace);

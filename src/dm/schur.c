@@ -2,7 +2,7 @@
 #include "dm/continuous.h"
 
 /* Measured: a free cell is softer than one among its neighbours. */
-#define T_WEIGHT TUNE("TW", 0.25)
+#define T_WEIGHT TUNE("TW", 0.2)
 
 PetscErrorCode HDGProvideMass(DM dm, Mat *cell, Mat *facet)
 {
@@ -71,17 +71,13 @@ static HDGBlock ComputeSchur(HDGInserter *inserter, const HDGBatch *batch)
   return S;
 }
 
-PetscErrorCode HDGProvideSchur(DM dm, Mat *schur)
+static PetscErrorCode AssembleSchur(const HDGStokes *hdg, Mat *schur)
 {
-  HDGStokes     *hdg;
-  const HDGMesh *mesh;
+  const HDGMesh *mesh = &hdg->mesh;
   HDGInserter    inserter;
   PetscInt       first, *pbarFirst;
 
   PetscFunctionBegin;
-  PetscCall(HDGGetOperators(dm, &hdg));
-  PetscCall(PetscLogEventBegin(HDG_Schur, dm, 0, 0, 0));
-  mesh = &hdg->mesh;
   PetscCall(HDGEntriesCreate(hdg, MATAIJ, PETSC_TRUE, schur));
   PetscCall(MatGetOwnershipRange(*schur, &first, NULL));
   PetscCall(HDGSpaceOffsets(&mesh->facets, first + mesh->pressureFunctions, mesh->nf, &pbarFirst));
@@ -97,7 +93,6 @@ PetscErrorCode HDGProvideSchur(DM dm, Mat *schur)
   PetscCall(HDGInserterDestroy(&inserter));
   PetscCall(PetscFree(pbarFirst));
   PetscCall(HDGFinishMatrix(*schur));
-  PetscCall(PetscLogEventEnd(HDG_Schur, dm, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -126,17 +121,13 @@ static PetscErrorCode InsertEliminated(HDGInserter *inserter, HDGBlock S, PetscI
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode HDGProvideElimination(DM dm, HDGElimination *elimination)
+static PetscErrorCode AssembleEliminated(const HDGStokes *hdg, HDGElimination *elimination)
 {
-  HDGStokes     *hdg;
-  const HDGMesh *mesh;
+  const HDGMesh *mesh = &hdg->mesh;
   HDGInserter    inserter;
   PetscInt       pFirst, *pbarFirst;
 
   PetscFunctionBegin;
-  PetscCall(HDGGetOperators(dm, &hdg));
-  PetscCall(PetscLogEventBegin(HDG_Schur, dm, 0, 0, 0));
-  mesh = &hdg->mesh;
   PetscCall(
       HDGCreateRowMatrix(HDGComm(hdg), mesh->pressureFunctions, mesh->pressureFunctions, HDGLargestElement(mesh)->np, &elimination->cellInverse));
   PetscCall(
@@ -157,6 +148,30 @@ PetscErrorCode HDGProvideElimination(DM dm, HDGElimination *elimination)
   PetscCall(HDGFinishMatrix(elimination->cellInverse));
   PetscCall(HDGFinishMatrix(elimination->extension));
   PetscCall(HDGFinishMatrix(elimination->facet));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* Gives the wide S if the mesh needs it, and otherwise the eliminated form if that is asked for. */
+static PetscErrorCode Provide(DM dm, Mat *whole, HDGElimination *elimination)
+{
+  HDGStokes *hdg;
+
+  PetscFunctionBegin;
+  PetscCall(HDGGetOperators(dm, &hdg));
+  PetscCall(PetscLogEventBegin(HDG_Schur, dm, 0, 0, 0));
+  PetscCall(HDGAssembleStretchedSchur(hdg, whole));
+  if (!*whole) PetscCall(elimination ? AssembleEliminated(hdg, elimination) : AssembleSchur(hdg, whole));
   PetscCall(PetscLogEventEnd(HDG_Schur, dm, 0, 0, 0));
   PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGProvideSchur(DM dm, Mat *schur)
+{
+  return Provide(dm, schur, NULL);
+}
+
+PetscErrorCode HDGProvideElimination(DM dm, HDGElimination *elimination)
+{
+  *elimination = (HDGElimination){0};
+  return Provide(dm, &elimination->whole, elimination);
 }

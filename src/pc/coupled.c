@@ -2,6 +2,7 @@
    the Darcy term, if there is one, is added. */
 #include "pc/coarse.h"
 #include "pc/sweep.h"
+#include "sys/failure.h"
 #include <petsc/private/pcimpl.h>
 
 typedef struct {
@@ -9,6 +10,7 @@ typedef struct {
   HDGDarcy       darcy;
   HDGSweep       sweep;
   KSP            coarse;
+  PC local; /* for an S that is not eliminated: of the rank's own block */
   Vec            cell[2], facet[2]; /* the two parts of the input and the output, without arrays of their own */
   Vec            coarseB, coarseX;
 } PC_HDGCoupled;
@@ -23,6 +25,8 @@ static PetscErrorCode PCReset_HDGCoupled(PC pc)
   PetscCall(MatDestroy(&coupled->elimination.cellInverse));
   PetscCall(MatDestroy(&coupled->elimination.extension));
   PetscCall(MatDestroy(&coupled->elimination.facet));
+  PetscCall(MatDestroy(&coupled->elimination.whole));
+  PetscCall(PCDestroy(&coupled->local));
   PetscCall(MatDestroy(&coupled->darcy.laplacian));
   PetscCall(MatDestroy(&coupled->darcy.transfer));
   PetscCall(HDGSweepDestroy(&coupled->sweep));
@@ -47,19 +51,53 @@ static PetscErrorCode CreateWindow(MPI_Comm comm, PetscInt size, Vec *window)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-static PetscErrorCode PCSetUp_HDGCoupled(PC pc)
+static PetscErrorCode FactorWhole(PC pc, Mat S, PC *local)
 {
-  PC_HDGCoupled *coupled = pc->data;
-  MPI_Comm       comm    = PetscObjectComm((PetscObject)pc);
-  PetscInt       cells, facets;
+  HDGFailure     failure = {0};
+  const char    *prefix;
+  Mat            block;
+  PCFailedReason reason;
 
   PetscFunctionBegin;
-  PetscCheck(coupled->elimination.extension, comm, PETSC_ERR_ARG_WRONGSTATE,
+  PetscCall(MatGetDiagonalBlock(S, &block));
+  PetscCall(PCGetOptionsPrefix(pc, &prefix));
+  PetscCall(PCCreate(PETSC_COMM_SELF, local));
+  PetscCall(PCSetOptionsPrefix(*local, prefix));
+  PetscCall(PCAppendOptionsPrefix(*local, "sub_"));
+  PetscCall(PCSetOperators(*local, block, block));
+  PetscCall(PCSetType(*local, PCICC));
+  PetscCall(PCFactorSetMatOrderingType(*local, MATORDERINGRCM));
+  PetscCall(PCFactorSetShiftType(*local, MAT_SHIFT_POSITIVE_DEFINITE));
+  PetscCall(PCSetFromOptions(*local));
+  PetscCall(PCSetUp(*local));
+  PetscCall(PCGetFailedReason(*local, &reason));
+  if (reason) HDGFailureRecord(&failure, "The factorization of the pressure block failed: %s", PCFailedReasons[reason]);
+  PetscCall(HDGFailureRaise(PetscObjectComm((PetscObject)pc), &failure));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+static PetscErrorCode PCSetUp_HDGCoupled(PC pc)
+{
+  PC_HDGCoupled  *coupled = pc->data;
+  HDGElimination *parts   = &coupled->elimination;
+  MPI_Comm        comm    = PetscObjectComm((PetscObject)pc);
+  PetscInt        cells   = 0, facets;
+
+  PetscFunctionBegin;
+  if (coupled->facet[IN]) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCheck(parts->facet || parts->whole, comm, PETSC_ERR_ARG_WRONGSTATE,
              "%s is the pressure solver of -pc_type hdgstokes: choose it with -pc_hdgstokes_schur coupled", PCHDGCOUPLED);
-  if (!coupled->elimination.facet) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCall(HDGSweepCreate(coupled->elimination.facet, 1, PETSC_FALSE, &coupled->sweep));
-  PetscCall(MatDestroy(&coupled->elimination.facet));
-  PetscCall(MatGetLocalSize(coupled->elimination.extension, &cells, &facets));
+  if (parts->whole) {
+    /* The facet windows then span all pressures, on this rank alone. */
+    PetscCall(MatGetLocalSize(parts->whole, &facets, NULL));
+    PetscCall(FactorWhole(pc, parts->whole, &coupled->local));
+    comm = PETSC_COMM_SELF;
+  } else {
+    PetscCall(MatGetLocalSize(parts->extension, &cells, &facets));
+    PetscCall(HDGSweepCreate(parts->facet, 1, PETSC_FALSE, &coupled->sweep));
+  }
+  PetscCall(MatDestroy(&parts->facet));
+  PetscCall(MatDestroy(&parts->whole));
   for (PetscInt i = IN; i <= OUT; i++) {
     PetscCall(CreateWindow(comm, cells, &coupled->cell[i]));
     PetscCall(CreateWindow(comm, facets, &coupled->facet[i]));
@@ -109,7 +147,7 @@ static PetscErrorCode PCApply_HDGCoupled(PC pc, Vec b, Vec x)
   PetscCall(VecGetArrayWrite(x, &out));
   PetscCall(PlaceWindows(coupled, IN, in));
   PetscCall(PlaceWindows(coupled, OUT, out));
-  PetscCall(Eliminate(coupled));
+  PetscCall(coupled->sweep ? Eliminate(coupled) : PCApply(coupled->local, coupled->facet[IN], coupled->facet[OUT]));
   for (PetscInt i = IN; i <= OUT; i++) {
     PetscCall(VecResetArray(coupled->cell[i]));
     PetscCall(VecResetArray(coupled->facet[i]));
@@ -131,9 +169,10 @@ static PetscErrorCode PCView_HDGCoupled(PC pc, PetscViewer viewer)
 
   PetscFunctionBegin;
   PetscCall(PetscObjectTypeCompare((PetscObject)viewer, PETSCVIEWERASCII, &ascii));
-  if (!ascii || !coupled->sweep) PetscFunctionReturn(PETSC_SUCCESS);
+  if (!ascii || !coupled->facet[IN]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPushTab(viewer));
-  PetscCall(HDGSweepView(coupled->sweep, "cell pressures eliminated; facet pressures", viewer));
+  if (coupled->sweep) PetscCall(HDGSweepView(coupled->sweep, "cell pressures eliminated; facet pressures", viewer));
+  else PetscCall(PetscViewerASCIIPrintf(viewer, "stretched cells: a wider S, with an incomplete factorization on each rank (prefix %s)\n", ((PetscObject)coupled->local)->prefix));
   if (coupled->darcy.laplacian) PetscCall(HDGCoarseView(coupled->coarse, "Darcy term", viewer));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "Darcy term: left out, as none was supplied or it would not pay\n"));
   PetscCall(PetscViewerASCIIPopTab(viewer));

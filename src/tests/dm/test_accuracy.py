@@ -33,8 +33,9 @@ def test_reference_errors(mesh, dim, degree, alpha, dofs, velocity, pressure):
     assert ("6 cells" in report["stdout"]) == ("cube_tet" in mesh)
 
 
-def check_rates(mesh, problem, degree, simplex):
-    coarse, fine = (solve(mesh, problem, f"-hdg_degree {degree} -dm_refine {n} -ksp_rtol 1e-11") for n in (0, 1))
+def check_rates(mesh, problem, degree, simplex, first=0):
+    coarse, fine = (solve(mesh, problem, f"-hdg_degree {degree} -dm_refine {first + n} -ksp_rtol 1e-12")
+                    for n in (0, 1))
     rate = {key: math.log2(coarse["error"][key] / fine["error"][key]) for key in fine["error"]}
     assert rate["velocity_l2"] > degree + 0.75 and rate["pressure_l2"] > degree - 0.25, rate
     if simplex:
@@ -44,9 +45,10 @@ def check_rates(mesh, problem, degree, simplex):
 @pytest.mark.parametrize("degree", [1, 2, 3, 4])
 @pytest.mark.parametrize("kind", KINDS + ["mixed"])
 def test_rates(tmp_path, kind, degree):
-    n = 8 if dimension(kind) == 2 else {1: 4, 2: 3}.get(degree, 2)
+    n = 4 if kind == "mixed" else 8 if dimension(kind) == 2 else {1: 4, 2: 3}.get(degree, 2)
     mesh = grids.write(tmp_path / "a.msh", *grids.grid(kind, n, seed=degree))
-    check_rates(mesh, grids.smooth(dimension(kind)), degree, kind in ("tri", "tet"))
+    # The first refinement of a chequerboard changes its character: it makes cells of one type neighbours.
+    check_rates(mesh, grids.smooth(dimension(kind)), degree, kind in ("tri", "tet"), 2 if kind == "mixed" else 0)
 
 
 @pytest.mark.parametrize("stress", ["gradient", "symmetric"])
@@ -140,8 +142,8 @@ def test_an_imbalance_of_quadrature_size_is_removed():
 
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize("kind, position, cause", [
-    ("tri", (0.5, 0), "degenerate"), ("tri", (0.75, 0.25), "tangled"), ("quad", (0.1, 0.1), "not convex")])
+    ("tri", (0.5, 0), "degenerate"), ("tri", (0.75, 0.25), "overlap"), ("quad", (0.1, 0.1), "not convex")])
 def test_broken_cells_are_refused(tmp_path, kind, position, cause, ranks):
     nodes, cells = grids.grid(kind, 2, distortion=0)
-    nodes[4] = np.array(position) + (0.1, -0.1) * np.array(cause == "tangled")
+    nodes[4] = np.array(position) + (0.1, -0.1) * np.array(cause == "overlap")
     assert cause in refuse(grids.write(tmp_path / "a.msh", nodes, cells), ranks=ranks)
