@@ -155,6 +155,7 @@ PetscErrorCode HDGStokesWriteFlow(DM dm, Vec flow, const char filename[])
   PetscCall(DMHDGStokesGetPlex(dm, &output.plex));
   PetscCall(DMHDGStokesGetDegree(dm, &output.degree));
   PetscCall(DMGetDimension(output.plex, &output.dim));
+  PetscCall(DMHDGStokesEvaluateFlow(dm, flow, 0, NULL, 0, NULL, NULL, NULL, NULL)); /* refuses a wrong vector before there is a file */
   PetscCall(HDGAtomicBegin(output.comm, filename, &file));
   PetscCheck(format == FORMAT_VTU || !HDGAtomicIsDirect(&file), output.comm, PETSC_ERR_USER_INPUT,
              "Cannot write '%.800s': Exodus II needs a regular file of its own", filename);

@@ -1,6 +1,6 @@
 """Boxes, distribution, refinement and the options that choose them."""
 import pytest
-from harness import MESHES, run_c
+from harness import MESHES, MISSING, run_c
 from mesh_fixtures import SHAPES, check, check_refusals, describe, grid, msh, store
 
 
@@ -82,3 +82,8 @@ def test_absurd_options_are_refused(ranks):
         ("-dm_distribute_overlap 1", "overlap"), ("-dm_plex_scale 0", "positive"),
         ("-dm_plex_filename", "name of a file"),
     ], ranks)
+
+
+@pytest.mark.skipif("Exodus" not in MISSING, reason="built with Exodus")
+def test_a_build_that_lacks_exodus_says_so(tmp_path):
+    check_refusals([(path, "libexodusii") for path in store(tmp_path, [b"CDF\2", b"\x89HDF\r\n"])], ranks=2)
