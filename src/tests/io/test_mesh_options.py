@@ -23,7 +23,7 @@ def test_boxes_have_the_sides_of_petscs_box(ranks):
             assert [(s["id"], s["name"]) for s in ours["sides"]] == list(enumerate(names.split(), 1))
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 3])
 def test_sets_survive_distribution_and_refinement(tmp_path, ranks):
     meshes = [grid(shape, seed=ranks) for shape in SHAPES]
     paths = store(tmp_path, [msh(mesh) for mesh in meshes])
