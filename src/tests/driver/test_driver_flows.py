@@ -119,7 +119,7 @@ def test_walls_carry_the_weight_of_the_sinkers():
     points = (numpy.indices((40, 40, 40)).reshape(3, -1).T + 0.5) / 40
     gaps = [numpy.linalg.norm(points - centre, axis=1) - 0.05 for centre in numpy.array(centres[:8], float)]
     weight = 10 * numpy.mean(1 - numpy.prod(1 - numpy.exp(-200 * numpy.maximum(0, gaps) ** 2), axis=0))
-    report = example("sinkers.opts", "-hdg_bc walls -hdg_bc_walls_where 1 -hdg_degree 1 -pc_type cholesky")
+    report = example("sinkers.opts", "-hdg_bc walls -hdg_bc_walls_where 1")
     assert report["boundaries"]["walls"]["force"] == pytest.approx([0, 0, -weight], abs=0.01 * weight)
 
 
