@@ -146,46 +146,44 @@ PetscErrorCode HDGPCFormElimination(PC pc, HDGElimination *elimination)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* How many interleaved components the first transfer serves. */
-static PetscErrorCode CountComponents(PC pc, PetscInt *components)
+/* Checks that a matrix has a row for each velocity unknown, or for each unknown of one component. */
+static PetscErrorCode CheckVelocityRows(PC pc, Mat matrix, const char what[], PetscInt *components)
 {
   const PC_HDGStokes *hdg = pc->data;
   PetscInt            velocities, rows;
 
   PetscFunctionBegin;
   PetscCall(ISGetSize(hdg->system.inner[HDG_VELOCITY], &velocities));
-  PetscCall(MatGetSize(hdg->supplied.levels.transfers[0], &rows, NULL));
+  PetscCall(MatGetSize(matrix, &rows, NULL));
   *components = rows ? velocities / rows : 0;
   PetscCheck(*components >= 1 && *components <= 3 && *components * rows == velocities, HDGComm(pc), PETSC_ERR_ARG_SIZ,
-             "The first transfer given to PCHDGSTOKES has %" PetscInt_FMT " rows; it needs one for each of the %" PetscInt_FMT
+             "The %s given to PCHDGSTOKES has %" PetscInt_FMT " rows; it needs one for each of the %" PetscInt_FMT
              " velocity unknowns, or for each unknown of one component",
-             rows, velocities);
-  PetscCall(MatGetLocalSize(hdg->supplied.levels.transfers[0], &rows, NULL));
-  PetscCall(CheckLocalSize(pc, "first transfer", "rows, counted once for each component,", *components * rows, hdg->splits[0].localSize));
+             what, rows, velocities);
+  PetscCall(MatGetLocalSize(matrix, &rows, NULL));
+  PetscCall(CheckLocalSize(pc, what, "rows, counted once for each component,", *components * rows, hdg->splits[0].localSize));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 /* velocity is the block A, which is needed only if no finest matrix was supplied. */
 PetscErrorCode HDGPCFormLevels(PC pc, Mat velocity, HDGLevels *levels)
 {
-  const PC_HDGStokes *hdg        = pc->data;
-  const HDGLevels    *supplied   = &hdg->supplied.levels;
-  PetscInt            components = 1, start, end;
-  IS                  first;
+  const PC_HDGStokes *hdg            = pc->data;
+  const HDGLevels    *supplied       = &hdg->supplied.levels;
+  PetscInt            transferCopies = 1, matrixCopies = 1;
 
   PetscFunctionBegin;
-  PetscCall(CountComponents(pc, &components));
-  levels->count = supplied->count;
-  for (PetscInt l = 0; l + 1 < supplied->count; l++) PetscCall(HDGMatGetAsAIJ(supplied->transfers[l], &levels->transfers[l]));
-  if (supplied->matrices[0]) PetscCall(HDGMatCopyAsAIJ(supplied->matrices[0], &levels->matrices[0]));
-  else if (components == 1) {
+  PetscCall(CheckVelocityRows(pc, supplied->transfers[0], "first transfer", &transferCopies));
+  if (supplied->matrices[0]) {
+    PetscCall(CheckVelocityRows(pc, supplied->matrices[0], "component matrix", &matrixCopies));
+    PetscCheck(matrixCopies == 1 || matrixCopies == transferCopies, HDGComm(pc), PETSC_ERR_ARG_SIZ,
+               "The matrix of one component needs transfers for one component");
+    PetscCall(HDGMatCopyAsAIJ(supplied->matrices[0], &levels->matrices[0]));
+  } else {
     PetscCall(PetscObjectReference((PetscObject)velocity));
     levels->matrices[0] = velocity;
-  } else {
-    PetscCall(MatGetOwnershipRange(velocity, &start, &end));
-    PetscCall(ISCreateStride(HDGComm(pc), (end - start) / components, start, components, &first));
-    PetscCall(MatCreateSubMatrix(velocity, first, first, MAT_INITIAL_MATRIX, &levels->matrices[0]));
-    PetscCall(ISDestroy(&first));
   }
+  levels->count = supplied->count;
+  for (PetscInt l = 0; l + 1 < supplied->count; l++) PetscCall(HDGMatGetAsAIJ(supplied->transfers[l], &levels->transfers[l]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

@@ -121,7 +121,7 @@ PetscErrorCode PCHDGStokesSetMassMatrices(PC pc, Mat cell, Mat facet)
 
   Input Parameters:
 + pc        - the preconditioner
-. component - the matrix of the finest space, or `NULL` to take it from the velocity block
+. component - the facet matrix of one velocity component, or `NULL` to use the whole velocity block
 . n         - the number of coarser spaces, at most 3; 0 forgets them
 - transfers - interpolations, finest first: `transfers[0]` maps the first coarser space to the facet velocity, `transfers[1]` the second
               to the first
@@ -131,8 +131,9 @@ PetscErrorCode PCHDGStokesSetMassMatrices(PC pc, Mat cell, Mat facet)
   Notes:
   The best choice is the continuous space of the velocity's degree and then that of degree 1. The last space is solved by one AMG cycle.
 
-  If `transfers[0]` has a row for each unknown of just one component, one scalar cycle serves all the components, which must be
-  interleaved. `component` is then that scalar matrix, and its block size the block of the smoother.
+  If `transfers[0]` has a row for each unknown of just one component, the transfers serve all the components, which must be
+  interleaved. If these also share one matrix, as with the gradient stress, `component` makes the cycle cheaper. Its block size is the
+  block of the smoother.
 
 .seealso: `PCHDGSTOKES`, `PCHDGStokesSetFields()`, `PCHDGStokesSetVelocityType()`
 @*/
@@ -149,10 +150,7 @@ PetscErrorCode PCHDGStokesSetAuxiliarySpaces(PC pc, Mat component, PetscInt n, c
     PetscCheck(transfers && transfers[l], HDGComm(pc), PETSC_ERR_ARG_NULL, "Transfer %" PetscInt_FMT " is missing", l);
     if (l) PetscCall(CheckChain(transfers[l - 1], "a transfer", transfers[l], "the next"));
   }
-  if (n && component) {
-    PetscCall(CheckChain(component, "the component matrix", component, "itself"));
-    PetscCall(CheckChain(component, "the component matrix", transfers[0], "the first transfer"));
-  }
+  if (n && component) PetscCall(CheckChain(component, "the component matrix", component, "itself"));
   PetscCall(Keep(pc, n ? component : NULL, &hdg->supplied.levels.matrices[0]));
   for (PetscInt l = 0; l < HDG_MAX_LEVELS - 1; l++) PetscCall(Keep(pc, l < n ? transfers[l] : NULL, &hdg->supplied.levels.transfers[l]));
   hdg->supplied.levels.count = n ? n + 1 : 0;

@@ -81,7 +81,7 @@ def test_gamg_stands_in_for_hypre(schur):
 
 
 @pytest.mark.parametrize("options, limit", [
-    ("-pc_type composite -pc_composite_type multiplicative -pc_composite_pcs hdgstokes,hdgstokes", FAST),
+    ("-pc_type composite -pc_composite_type additive -pc_composite_pcs hdgstokes,hdgstokes", FAST),
     ("-ksp_type fgmres -pc_type ksp -ksp_pc_type hdgstokes -ksp_ksp_rtol 1e-5", 3),
     ("-ksp_type fgmres -pc_type ksp -ksp_pc_type hdgstokes -ksp_ksp_rtol 1e-5 -ksp_ksp_type minres", 3),
 ])

@@ -38,7 +38,8 @@ def test_own_matrix_program_with_fields(tmp_path):
     system = export(box(2, 6))
     petscfiles.write(tmp_path / "system.bin", [system.matrix, system.rhs, *system.fields], INTEGER)
     result = run(BUILD / "examples/own_matrix", "-fields -ksp_view", cwd=tmp_path, ranks=2)
-    assert "fields from the index sets supplied" in result.stdout and numbers(result)[-1] <= ALGEBRAIC
+    assert "fields from the index sets supplied" in result.stdout
+    assert int(re.search(r"(\d+) iterations$", result.stdout).group(1)) <= ALGEBRAIC
 
 
 @pytest.mark.parametrize("ranks, by_environment", [(1, False), (2, True)])

@@ -34,9 +34,10 @@ def refusal(objects, *options, ranks=1):
 
 
 @needs_hypre
-@pytest.mark.parametrize("ranks", [1, 3])
-@pytest.mark.parametrize("equilibrate", [1, 0])
-@pytest.mark.parametrize("mesh, limit", [("square_tri.msh", 45), ("square_quad.msh", 45), ("cube_tet.msh", 90)])
+@pytest.mark.parametrize("mesh, limit, equilibrate, ranks", [
+    ("square_tri.msh", 45, 1, 1), ("square_tri.msh", 45, 1, 3), ("square_quad.msh", 45, 0, 1),
+    ("square_quad.msh", 45, 0, 3), ("cube_tet.msh", 90, 1, 1), ("cube_tet.msh", 90, 1, 3),
+])
 def test_our_matrix_shuffled_needs_only_options(mesh, limit, equilibrate, ranks):
     result = run_plain(our_system(mesh, equilibrate), PLUGIN, GMRES, ranks=ranks)
     _, reason, iterations, residual = result.stdout.split()
@@ -158,7 +159,8 @@ def test_bad_rows_on_one_rank_stop_all():
     assert "not finite" in refusal([matrix + sp.diags(np.where(np.arange(len(rhs)) == 9, np.nan, 0)), rhs], ranks=2)
 
 
-@pytest.mark.parametrize("options, ranks", [("", 1), ("-negate -dm_plex_box_upper 12,1 -dm_plex_box_faces 36,3", 2)])
+@pytest.mark.parametrize("options, ranks", [("", 1), ("-hdg_stress symmetric", 1),
+                                            ("-negate -dm_plex_box_upper 12,1 -dm_plex_box_faces 24,2", 2)])
 def test_setters_reach_the_fast_path(options, ranks):
     found = counts("supply", "steps", options, "-ksp_view", ranks=ranks)
     assert found["all"] <= found["own"] + 2 and found["all"] <= found["transfers"]

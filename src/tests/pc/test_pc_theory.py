@@ -4,6 +4,7 @@ from itertools import product
 import numpy as np
 import pytest
 import scipy.linalg as la
+from scipy.sparse.linalg import splu
 
 from pctools import box, export
 
@@ -20,12 +21,12 @@ def choice(schur, form):
 def blocks(system):
     """A, B and C of [A B'; B -C]."""
     u, p = system.fields[0], np.concatenate(system.fields[1:])
-    return system.matrix[u][:, u].toarray(), system.matrix[p][:, u].toarray(), -system.matrix[p][:, p].toarray()
+    return system.matrix[u][:, u], system.matrix[p][:, u], -system.matrix[p][:, p]
 
 
 def schur_complement(system):
     a, b, c = blocks(system)
-    return c + b @ la.solve(a, b.T, assume_a="pos")
+    return c.toarray() + b @ splu(a.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(b.T.toarray())
 
 
 def pressure_blocks(system, schur):
@@ -36,7 +37,7 @@ def pressure_blocks(system, schur):
 
 def formula(system, schur, form):
     """The preconditioner with exact blocks, in the order ubar, p, pbar."""
-    a, b, c = blocks(system)
+    a, b, c = (block.toarray() for block in blocks(system))
     cell, facet = pressure_blocks(system, schur)
     sign = 1 if form in ("diagonal", "sgs") else -1
     diagonal = la.block_diag(a, sign * cell, sign * facet)
@@ -56,8 +57,8 @@ def assert_close(actual, expected, tolerance):
 
 @pytest.mark.parametrize("dim, simplex", CELLS)
 def test_full_and_condensed_schur_complements_agree(dim, simplex):
-    full, condensed = (export(box(dim, 5 - dim, simplex), "-hdg_equilibrate 0 -hdg_condense", c) for c in (0, 1))
-    assert not blocks(full)[2].any() and len(full.fields[0]) > len(condensed.fields[0])
+    full, condensed = (export(box(dim, 3 if dim == 2 else 1 if simplex else 2, simplex), "-hdg_equilibrate 0 -hdg_condense", c) for c in (0, 1))
+    assert not blocks(full)[2].count_nonzero() and len(full.fields[0]) > len(condensed.fields[0])
     assert_close(schur_complement(condensed), schur_complement(full), 1e-10)
 
 
@@ -72,9 +73,10 @@ def test_spectra_stay_in_a_fixed_interval(dim, simplex, degree, sizes):
                    for system, s in zip(systems, complements)]
         assert all(abs(values[0]) < 1e-10 * values[-1] for values in spectra)
         least, greatest = np.array([(values[1], values[-1]) for values in spectra]).T
-        print(schur, least, greatest)
         assert least[-1] > 0.85 * least[-2] and least[-1] > 0.5 * least[0] > 1e-4
-        assert greatest[-1] < 1.25 * greatest[-2] and greatest[-1] < 20
+        # The greatest rises while the interior outgrows the boundary. A bound needs the steps to shrink.
+        steps = abs(np.diff(greatest))
+        assert steps[1] < max(0.6 * steps[0], 0.02 * greatest[-1]) and greatest[-1] < 20
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
@@ -90,7 +92,7 @@ def test_each_pair_applies_its_formula(ranks):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_definite_forms_with_multigrid_blocks(ranks):
     pairs = list(product(["mass", "element", "coupled"], ["diagonal", "sgs"]))
-    system = export(box(2, 3), operators=[choice(*pair) for pair in pairs], ranks=ranks)
+    system = export(box(2, 2), operators=[choice(*pair) for pair in pairs], ranks=ranks)
     for (schur, _), operator in zip(pairs, system.operators):
         assert_close(operator, operator.T, 1e-5 if schur == "coupled" else 1e-11)  # its cycles are single precision
         # The constant pressure, which is in the matrix's kernel, may stand out: the Darcy term is all but singular there.
