@@ -38,6 +38,15 @@ static PetscErrorCode SetDefaultSolver(const PC_HDGStokes *hdg, const HDGSplit *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The components that the velocity's AMG sees. BoomerAMG does not forget them when its next matrix is scalar. */
+static PetscErrorCode CountComponents(const PC_HDGStokes *hdg, PetscInt *components)
+{
+  PetscFunctionBegin;
+  PetscCall(ISGetBlockSize(hdg->system.rows[HDG_VELOCITY], components));
+  if (hdg->method.velocity == PC_HDGSTOKES_VELOCITY_AUXILIARY && hdg->supplied.levels.matrices[0]) *components = 1;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Solvers are kept while they can serve, so that what a program has set on them lasts from one matrix to the next. */
 static PetscErrorCode SolversStillFit(PC pc, PetscBool *fit)
 {
@@ -47,7 +56,11 @@ static PetscErrorCode SolversStillFit(PC pc, PetscBool *fit)
              was->velocity == now->velocity && HDGFormSweepsTwice(was->form) == HDGFormSweepsTwice(now->form) &&
              hdg->innerEliminable == hdg->eliminable;
 
+  PetscInt components = 0;
+
   PetscFunctionBegin;
+  PetscCall(CountComponents(hdg, &components));
+  same = same && components == hdg->innerComponents;
   for (PetscInt s = 0, size; same && s < hdg->nsplits; s++) {
     PetscCall(ISGetLocalSize(hdg->system.inner[hdg->splits[s].field], &size));
     same = size == hdg->splits[s].localSize;
@@ -107,6 +120,7 @@ PetscErrorCode HDGPCCreateSolvers(PC pc)
     PetscCall(SetDefaultSolver(hdg, &hdg->splits[s]));
     PetscCall(KSPSetFromOptions(hdg->splits[s].ksp));
   }
+  PetscCall(CountComponents(hdg, &hdg->innerComponents));
   hdg->innerMethod     = hdg->method;
   hdg->innerEliminable = hdg->eliminable;
   PetscFunctionReturn(PETSC_SUCCESS);

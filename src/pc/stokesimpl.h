@@ -58,6 +58,7 @@ typedef struct {
   PC        inner;
   HDGMethod innerMethod; /* what the inner PC was created for */
   PetscBool innerEliminable;
+  PetscInt  innerComponents;
   PetscInt  nsplits;
   HDGSplit  splits[HDG_MAX_SPLITS]; /* velocity first */
 } PC_HDGStokes;

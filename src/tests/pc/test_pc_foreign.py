@@ -159,7 +159,7 @@ def test_bad_rows_on_one_rank_stop_all():
     assert "not finite" in refusal([matrix + sp.diags(np.where(np.arange(len(rhs)) == 9, np.nan, 0)), rhs], ranks=2)
 
 
-@pytest.mark.parametrize("options, ranks", [("", 1), ("-hdg_stress symmetric", 1),
+@pytest.mark.parametrize("options, ranks", [("-dm_refine 2", 1), ("-hdg_stress symmetric", 1),
                                             ("-negate -dm_plex_box_upper 12,1 -dm_plex_box_faces 24,2", 2)])
 def test_setters_reach_the_fast_path(options, ranks):
     found = counts("supply", "steps", options, "-ksp_view", ranks=ranks)
