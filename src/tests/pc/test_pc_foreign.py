@@ -196,5 +196,6 @@ def test_plugin_loads_from_the_environment_and_from_a_file(tmp_path):
 
 @pytest.mark.parametrize("loading", ["", PLUGIN])
 def test_linked_and_initialized_twice(loading):
-    first, second = run_c("pc/nested", "-twice -case plain", box(2, 3), loading).stdout.splitlines()
+    stdout = run_c("pc/nested", "-twice -case plain", box(2, 3), loading).stdout
+    first, second = (line for line in stdout.splitlines() if line.startswith("count"))
     assert first == second
