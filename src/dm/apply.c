@@ -1,5 +1,6 @@
 /* Runs the cell operators over a rank: halo exchange, boundary conditions and the loop over batches. */
 #include "dm/impl.h"
+#include "sys/block.h"
 
 enum { IN, OUT };
 
@@ -18,10 +19,8 @@ PetscErrorCode HDGHaloSetUp(HDGStokes *hdg)
   const HDGMesh *mesh = &hdg->mesh;
 
   PetscFunctionBegin;
-  PetscCallMPI(MPI_Type_contiguous((int)(mesh->nf * mesh->dim), MPIU_SCALAR, &hdg->uBlock));
-  PetscCallMPI(MPI_Type_contiguous((int)mesh->nf, MPIU_SCALAR, &hdg->pbarBlock));
-  PetscCallMPI(MPI_Type_commit(&hdg->uBlock));
-  PetscCallMPI(MPI_Type_commit(&hdg->pbarBlock));
+  PetscCall(HDGBlockTypeCreate(mesh->nf * mesh->dim, &hdg->uBlock));
+  PetscCall(HDGBlockTypeCreate(mesh->nf, &hdg->pbarBlock));
   PetscCall(PetscMalloc4(ExtraVelocities(mesh), &hdg->uExtra[IN], ExtraVelocities(mesh), &hdg->uExtra[OUT], GhostPressures(mesh), &hdg->pbarGhost[IN],
                          GhostPressures(mesh), &hdg->pbarGhost[OUT]));
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -31,8 +30,8 @@ PetscErrorCode HDGHaloDestroy(HDGStokes *hdg)
 {
   PetscFunctionBegin;
   if (hdg->uBlock == MPI_DATATYPE_NULL) PetscFunctionReturn(PETSC_SUCCESS);
-  PetscCallMPI(MPI_Type_free(&hdg->uBlock));
-  PetscCallMPI(MPI_Type_free(&hdg->pbarBlock));
+  PetscCall(HDGBlockTypeDestroy(&hdg->uBlock));
+  PetscCall(HDGBlockTypeDestroy(&hdg->pbarBlock));
   PetscCall(PetscFree4(hdg->uExtra[IN], hdg->uExtra[OUT], hdg->pbarGhost[IN], hdg->pbarGhost[OUT]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

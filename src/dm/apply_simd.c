@@ -2,9 +2,24 @@
 #include "dm/dense.h"
 #include "dm/kernels.h"
 
+/* Cells meet the facets in the order of their numbers, so the ones that follow are fetched early. */
+#define FACETS_AHEAD 32
+
+/* Passed by value, so that the common elements get code with constant loop bounds. */
+typedef struct {
+  PetscInt dim, copies, facets, nf, nu, np;
+  PetscInt nt, columns, rows;
+} Sizes;
+
 typedef struct {
   Lanes *ubar, *p, *pbar;
 } Unknowns;
+
+/* The parts of HDGStorage. */
+typedef struct {
+  const Lanes     *uScale, *pScale, *pbarScale, *normal, *factor, *coupling, *divergence, *penalty;
+  const PetscReal *trace;
+} Operator;
 
 static size_t WorkSize(const HDGGroup *group)
 {
@@ -24,112 +39,124 @@ HDG_INLINE void Move(PetscBool gather, PetscScalar *stored, Lanes *local, PetscI
   else *stored += ((PetscScalar *)local)[lane];
 }
 
-/* Reads the batch's unknowns from the rank's, or adds them to the rank's. */
-HDG_INLINE void Transfer(PetscInt dim, PetscBool gather, const HDGBatch *batch, const HDGApplication *job, const HDGUnknowns *stored, Unknowns local)
+/* Reads the batch's unknowns from the rank's, or adds them to the rank's. Memory is idle meanwhile, so each direction also fetches
+   half of the next batch's data. */
+HDG_INLINE void Transfer(Sizes n, PetscBool gather, const HDGBatch *batch, const HDGApplication *job, Unknowns local)
 {
-  const HDGGroup   *group = batch->group;
-  const HDGElement *e     = &group->element;
-  const PetscInt    nf = e->nf, nt = e->nt, np = e->np, facets = e->shape->facets;
-  const PetscInt    firstPressure = group->firstPressure + (batch->first - group->first) * np;
+  const HDGGroup   *group         = batch->group;
+  const HDGUnknowns stored        = gather ? job->in : job->out;
+  const PetscInt    firstPressure = group->firstPressure + (batch->first - group->first) * n.np;
+  const PetscInt    ahead         = group->storage.size / (2 * LANES * n.facets) + 1;
+  const Lanes      *next          = (const Lanes *)batch->data + group->storage.size + (gather ? 0 : ahead * LANES * n.facets);
 
   for (PetscInt lane = 0; lane < batch->count; lane++) {
-    for (PetscInt f = 0; f < facets; f++) {
+    for (PetscInt f = 0; f < n.facets; f++, next += ahead) {
       const HDGLink   link  = batch->links[lane * batch->linkStride + f];
-      const PetscInt *place = &e->permutation[link.orientation * nf];
+      const PetscInt *place = &group->element.permutation[link.orientation * n.nf];
 
-      if (stored->velocity) {
-        PetscScalar *u = Locate(stored->u, stored->uExtra, job->ownedSlots, link.slot, dim * nf);
+      for (PetscInt i = 0; i < ahead; i += 8 / LANES) __builtin_prefetch(&next[i], 0, 2);
+      if (stored.velocity) {
+        PetscScalar *u = Locate(stored.u, stored.uExtra, job->ownedSlots, link.slot, n.dim * n.nf);
 
-        for (PetscInt i = 0; i < nf; i++)
-          for (PetscInt c = 0; c < dim; c++) Move(gather, &u[place[i] * dim + c], &local.ubar[c * nt + f * nf + i], lane);
+        for (PetscInt i = 0; i < n.dim * n.nf; i += 8) __builtin_prefetch(&u[FACETS_AHEAD * n.dim * n.nf + i]);
+        for (PetscInt i = 0; i < n.nf; i++)
+          for (PetscInt c = 0; c < n.dim; c++) Move(gather, &u[place[i] * n.dim + c], &local.ubar[c * n.nt + f * n.nf + i], lane);
       }
-      if (stored->pressure) {
-        PetscScalar *pbar = Locate(stored->pbar, stored->pbarGhost, job->ownedFacets, link.facet, nf);
+      if (stored.pressure) {
+        PetscScalar *pbar = Locate(stored.pbar, stored.pbarGhost, job->ownedFacets, link.facet, n.nf);
 
-        for (PetscInt i = 0; i < nf; i++) Move(gather, &pbar[place[i]], &local.pbar[f * nf + i], lane);
+        __builtin_prefetch(&pbar[FACETS_AHEAD * n.nf]);
+        for (PetscInt i = 0; i < n.nf; i++) Move(gather, &pbar[place[i]], &local.pbar[f * n.nf + i], lane);
       }
     }
-    for (PetscInt i = 0; stored->pressure && i < np; i++) Move(gather, &stored->p[firstPressure + lane * np + i], &local.p[i], lane);
+    for (PetscInt i = 0; stored.pressure && i < n.np; i++) Move(gather, &stored.p[firstPressure + lane * n.np + i], &local.p[i], lane);
   }
 }
 
-HDG_INLINE void Scale(PetscInt dim, const HDGBatch *batch, const HDGUnknowns *present, Unknowns x)
+HDG_INLINE void Scale(Sizes n, Operator op, PetscBool velocity, PetscBool pressure, Unknowns x)
 {
-  const HDGElement *e    = &batch->group->element;
-  const HDGStorage *s    = &batch->group->storage;
-  const Lanes      *data = (const Lanes *)batch->data;
-
-  for (PetscInt f = 0; f < e->shape->facets; f++)
-    for (PetscInt t = f * e->nf; t < (f + 1) * e->nf; t++) {
-      for (PetscInt c = 0; present->velocity && c < dim; c++) x.ubar[c * e->nt + t] *= data[s->uScale + f];
-      if (present->pressure) x.pbar[t] *= data[s->pbarScale + f];
-    }
-  for (PetscInt i = 0; present->pressure && i < e->np; i++) x.p[i] *= data[s->pScale];
+  for (PetscInt f = 0; velocity && f < n.facets; f++)
+    for (PetscInt c = 0; c < n.dim; c++)
+      for (PetscInt i = 0; i < n.nf; i++) x.ubar[c * n.nt + f * n.nf + i] *= op.uScale[f];
+  for (PetscInt f = 0; pressure && f < n.facets; f++)
+    for (PetscInt i = 0; i < n.nf; i++) x.pbar[f * n.nf + i] *= op.pbarScale[f];
+  for (PetscInt i = 0; pressure && i < n.np; i++) x.p[i] *= *op.pScale;
 }
 
-/* y[c][0] += the product of n entries of a, a stride apart, with x[c], for each copy c. */
-HDG_INLINE void AddProducts(PetscInt copies, PetscInt n, const Lanes *a, PetscInt stride, const Lanes *x, PetscInt ldx, Lanes *y, PetscInt ldy)
-{
-  Lanes sum[3];
+/* A matrix with an entry for each lane, or one that all lanes share. */
+typedef struct {
+  const Lanes     *own;
+  const PetscReal *shared;
+  PetscInt         rowStride, columnStride;
+} Matrix;
 
-  for (PetscInt c = 0; c < copies; c++) sum[c] = y[c * ldy];
+HDG_INLINE void AddRows(PetscInt copies, PetscInt height, PetscInt m, PetscInt n, PetscBool shared, Matrix A, PetscInt first, const Lanes *x,
+                        Lanes *y)
+{
+  Lanes sum[3][3];
+
+  for (PetscInt i = 0; i < height; i++)
+    for (PetscInt c = 0; c < copies; c++) sum[i][c] = y[c * m + first + i];
+  HDG_KEEP_LOOP
   for (PetscInt j = 0; j < n; j++)
-    for (PetscInt c = 0; c < copies; c++) sum[c] += a[j * stride] * x[c * ldx + j];
-  for (PetscInt c = 0; c < copies; c++) y[c * ldy] = sum[c];
-}
+    for (PetscInt i = 0; i < height; i++) {
+      const PetscInt entry = (first + i) * A.rowStride + j * A.columnStride;
 
-/* The same for a matrix that all lanes share, with an x for each component. */
-HDG_INLINE void SharedProducts(PetscInt dim, PetscInt n, const PetscReal *a, PetscInt stride, const Lanes *x, PetscInt ldx, Lanes sum[])
-{
-  for (PetscInt c = 0; c < dim; c++) sum[c] = (Lanes){0};
-  for (PetscInt j = 0; j < n; j++)
-    for (PetscInt c = 0; c < dim; c++) sum[c] += a[j * stride] * x[c * ldx + j];
-}
-
-/* z = Y' x - inv(L) load, so that the cell velocity is -inv(L') z. */
-HDG_INLINE void Lift(PetscInt dim, PetscInt copies, const HDGBatch *batch, const HDGApplication *job, Unknowns x, Lanes *z, Lanes *work)
-{
-  const HDGGroup   *group = batch->group;
-  const HDGElement *e     = &group->element;
-  const HDGStorage *s     = &group->storage;
-  const PetscInt    nu = e->nu, nt = e->nt, n = s->columns;
-  const Lanes      *data  = (const Lanes *)batch->data;
-  Lanes            *force = Take(&work, dim * nu), *traction = Take(&work, dim * nt);
-
-  LanesZero(dim * nu, z);
-  if (job->in.pressure) {
-    for (PetscInt c = 0; c < dim; c++)
-      for (PetscInt t = 0; t < nt; t++) traction[c * nt + t] = data[s->normal + c * nt + t] * x.pbar[t];
-    for (PetscInt j = 0; j < nu; j++) {
-      Lanes sum[3];
-
-      SharedProducts(dim, nt, &e->trace[j], nu, traction, nt, sum);
-      for (PetscInt c = 0; c < dim; c++) force[c * nu + j] = sum[c];
+      for (PetscInt c = 0; c < copies; c++) {
+        if (shared) sum[i][c] += A.shared[entry] * x[c * n + j];
+        else sum[i][c] += A.own[entry] * x[c * n + j];
+      }
     }
-  } else LanesZero(dim * nu, force);
-  for (PetscInt lane = 0; job->load && lane < batch->count; lane++) {
-    const PetscScalar *load = &job->load[dim * (group->firstVelocity + (size_t)(batch->first - group->first + lane) * nu)];
-
-    for (PetscInt j = 0; j < dim * nu; j++) force[j][lane] -= load[j];
-  }
-  for (PetscInt i = 0; (job->in.pressure || job->load) && i < n; i++) AddProducts(copies, i + 1, &data[s->factor + Packed(i)], 1, force, n, &z[i], n);
-  for (PetscInt i = 0; job->in.velocity && i < n; i++) AddProducts(copies, s->rows, &data[s->coupling + i * s->rows], 1, x.ubar, s->rows, &z[i], n);
-  for (PetscInt i = 0; job->in.pressure && i < e->np; i++)
-    for (PetscInt j = 0; j < dim * nu; j++) z[j] += data[s->divergence + i * dim * nu + j] * x.p[i];
+  for (PetscInt i = 0; i < height; i++)
+    for (PetscInt c = 0; c < copies; c++) y[c * m + first + i] = sum[i][c];
 }
 
-/* u = inv(L') z, for z already negated. */
-HDG_INLINE void CellVelocity(PetscInt copies, const HDGBatch *batch, const Lanes *z, Lanes *u)
+/* y[copy] += A x[copy] for an m by n matrix. Three rows at a time share the loads of x and hide the latency of the additions. */
+HDG_INLINE void AddProduct(PetscInt copies, PetscInt m, PetscInt n, PetscBool shared, Matrix A, const Lanes *x, Lanes *y)
 {
-  const PetscInt n      = batch->group->storage.columns;
-  const Lanes   *factor = (const Lanes *)batch->data + batch->group->storage.factor;
+  HDG_KEEP_LOOP
+  for (PetscInt i = 0; i + 3 <= m; i += 3) AddRows(copies, 3, m, n, shared, A, i, x, y);
+  if (m % 3 == 1) AddRows(copies, 1, m, n, shared, A, m - 1, x, y);
+  if (m % 3 == 2) AddRows(copies, 2, m, n, shared, A, m - 2, x, y);
+}
 
-  for (PetscInt j = 0; j < n; j++) {
+/* y = inv(L) x, or inv(L') x. */
+HDG_INLINE void MultiplyByFactor(Sizes n, Operator op, PetscBool transposed, const Lanes *x, Lanes *y)
+{
+  for (PetscInt i = 0; i < n.columns; i++) {
     Lanes sum[3] = {{0}};
 
-    for (PetscInt i = j, entry = Packed(j) + j; i < n; i++, entry += i)
-      for (PetscInt c = 0; c < copies; c++) sum[c] += factor[entry] * z[c * n + i];
-    for (PetscInt c = 0; c < copies; c++) u[c * n + j] = sum[c];
+    for (PetscInt j = transposed ? i : 0; j < (transposed ? n.columns : i + 1); j++)
+      for (PetscInt c = 0; c < n.copies; c++) sum[c] += op.factor[transposed ? Packed(j) + i : Packed(i) + j] * x[c * n.columns + j];
+    for (PetscInt c = 0; c < n.copies; c++) y[c * n.columns + i] = sum[c];
+  }
+}
+
+static void SubtractLoad(const HDGBatch *batch, const PetscScalar load[], Lanes *force)
+{
+  const HDGGroup *group = batch->group;
+  const PetscInt  size  = group->element.dim * group->element.nu;
+
+  load += (size_t)group->element.dim * group->firstVelocity + (size_t)(batch->first - group->first) * size;
+  for (PetscInt lane = 0; lane < batch->count; lane++)
+    for (PetscInt j = 0; j < size; j++) force[j][lane] -= load[lane * size + j];
+}
+
+/* z = inv(L) load - Y' x, so that the cell velocity is inv(L') z. Leaves pbar's traction, with its sign in the momentum flux. */
+HDG_INLINE void Lift(Sizes n, Operator op, const HDGBatch *batch, const HDGApplication *job, Unknowns x, Lanes *traction, Lanes *z, Lanes *force)
+{
+  for (PetscInt c = 0; c < n.dim; c++)
+    for (PetscInt t = 0; t < n.nt; t++) traction[c * n.nt + t] = op.normal[c * n.nt + t] * x.pbar[t];
+  LanesZero(n.dim * n.nu, force);
+  AddProduct(n.dim, n.nu, n.nt, PETSC_TRUE, (Matrix){NULL, op.trace, 1, n.nu}, traction, force);
+  if (job->load) SubtractLoad(batch, job->load, force);
+  MultiplyByFactor(n, op, PETSC_FALSE, force, z);
+  if (job->in.velocity) AddProduct(n.copies, n.columns, n.rows, PETSC_FALSE, (Matrix){op.coupling, NULL, n.rows, 1}, x.ubar, z);
+  for (PetscInt j = 0; j < n.dim * n.nu; j++) {
+    Lanes sum = z[j];
+
+    for (PetscInt i = 0; i < n.np; i++) sum += op.divergence[i * n.dim * n.nu + j] * x.p[i];
+    z[j] = -sum;
   }
 }
 
@@ -159,77 +186,86 @@ static void StoreCellFields(const HDGBatch *batch, const HDGApplication *job, co
   const HDGElement *e     = &group->element;
 
   for (PetscInt lane = 0; lane < batch->count; lane++) {
-    const size_t cell = (size_t)(batch->first - group->first + lane);
+    const size_t cell = (size_t)batch->first - group->first + lane;
 
     for (PetscInt j = 0; j < e->dim * e->nu; j++) job->velocity[e->dim * (group->firstVelocity + cell * e->nu) + j] = u[j][lane];
     for (PetscInt i = 0; i < e->np; i++) job->pressure[group->firstPressure + cell * e->np + i] = p[i][lane];
   }
 }
 
-/* The momentum flux through each facet. */
-HDG_INLINE void TestVelocity(PetscInt dim, PetscInt copies, const HDGBatch *batch, Unknowns x, const Lanes *z, Lanes *y)
+/* The momentum flux through each facet; y starts as the traction. */
+HDG_INLINE void TestVelocity(Sizes n, Operator op, const Lanes *ubar, const Lanes *z, Lanes *y)
 {
-  const HDGStorage *s    = &batch->group->storage;
-  const PetscInt    nt   = batch->group->element.nt;
-  const Lanes      *data = (const Lanes *)batch->data;
-
-  for (PetscInt c = 0; c < dim; c++)
-    for (PetscInt t = 0; t < nt; t++) y[c * nt + t] = data[s->penalty + t] * x.ubar[c * nt + t] - data[s->normal + c * nt + t] * x.pbar[t];
-  for (PetscInt t = 0; t < s->rows; t++) AddProducts(copies, s->columns, &data[s->coupling + t], s->rows, z, s->columns, &y[t], s->rows);
+  for (PetscInt c = 0; c < n.dim; c++)
+    for (PetscInt t = 0; t < n.nt; t++) y[c * n.nt + t] = op.penalty[t] * ubar[c * n.nt + t] - y[c * n.nt + t];
+  AddProduct(n.copies, n.rows, n.columns, PETSC_FALSE, (Matrix){op.coupling, NULL, 1, n.rows}, z, y);
 }
 
-/* The divergence, and the normal jump between cell and facet velocity. */
-HDG_INLINE void TestPressure(PetscInt dim, const HDGBatch *batch, Unknowns x, const Lanes *z, const Lanes *u, Unknowns y)
+/* The divergence, and the normal jump between cell and facet velocity. Overwrites ubar. */
+HDG_INLINE void TestPressure(Sizes n, Operator op, Lanes *ubar, const Lanes *z, const Lanes *u, Unknowns y)
 {
-  const HDGElement *e    = &batch->group->element;
-  const HDGStorage *s    = &batch->group->storage;
-  const Lanes      *data = (const Lanes *)batch->data;
+  LanesZero(n.np, y.p);
+  AddProduct(1, n.np, n.dim * n.nu, PETSC_FALSE, (Matrix){op.divergence, NULL, n.dim * n.nu, 1}, z, y.p);
+  for (PetscInt t = 0; t < n.dim * n.nt; t++) ubar[t] = -ubar[t];
+  AddProduct(n.dim, n.nt, n.nu, PETSC_TRUE, (Matrix){NULL, op.trace, n.nu, 1}, u, ubar);
+  for (PetscInt t = 0; t < n.nt; t++) {
+    Lanes jump = {0};
 
-  for (PetscInt i = 0; i < e->np; i++) y.p[i] = Dot(dim * e->nu, &data[s->divergence + i * dim * e->nu], z);
-  for (PetscInt t = 0; t < e->nt; t++) {
-    Lanes trace[3], jump = {0};
-
-    SharedProducts(dim, e->nu, &e->trace[t * e->nu], 1, u, e->nu, trace);
-    for (PetscInt c = 0; c < dim; c++) jump += data[s->normal + c * e->nt + t] * (trace[c] - x.ubar[c * e->nt + t]);
+    for (PetscInt c = 0; c < n.dim; c++) jump += op.normal[c * n.nt + t] * ubar[c * n.nt + t];
     y.pbar[t] = jump;
   }
 }
 
-HDG_INLINE Unknowns TakeUnknowns(const HDGElement *e, Lanes **work)
+HDG_INLINE Unknowns TakeUnknowns(Sizes n, Lanes **work)
 {
-  Lanes *all = Take(work, (e->dim + 1) * e->nt + e->np);
+  Lanes *all = Take(work, (n.dim + 1) * n.nt + n.np);
 
-  return (Unknowns){all, all + e->dim * e->nt, all + e->dim * e->nt + e->np};
+  return (Unknowns){all, all + n.dim * n.nt, all + n.dim * n.nt + n.np};
 }
 
-HDG_INLINE void ApplySized(PetscInt dim, PetscInt copies, const HDGBatch *batch, const HDGApplication *job, Lanes *work)
+HDG_INLINE void ApplySized(Sizes n, const HDGBatch *batch, const HDGApplication *job, Lanes *work)
 {
-  const HDGElement *e = &batch->group->element;
-  const Unknowns    x = TakeUnknowns(e, &work), y = TakeUnknowns(e, &work);
-  Lanes            *z = Take(&work, dim * e->nu), *u = work;
+  const HDGStorage *s    = &batch->group->storage;
+  const Lanes      *data = (const Lanes *)batch->data;
+  const Operator    op   = {&data[s->uScale],   &data[s->pScale],     &data[s->pbarScale], &data[s->normal],           &data[s->factor],
+                            &data[s->coupling], &data[s->divergence], &data[s->penalty],   batch->group->element.trace};
+  const Unknowns    x = TakeUnknowns(n, &work), y = TakeUnknowns(n, &work);
+  Lanes            *z = Take(&work, n.dim * n.nu), *u = work;
 
-  LanesZero((dim + 1) * e->nt + e->np, x.ubar);
-  Transfer(dim, PETSC_TRUE, batch, job, &job->in, x);
-  Scale(dim, batch, &job->in, x);
-  Lift(dim, copies, batch, job, x, z, work);
-  for (PetscInt j = 0; j < dim * e->nu; j++) z[j] = -z[j];
+  if (!job->in.velocity || !job->in.pressure || batch->count < LANES) LanesZero((n.dim + 1) * n.nt + n.np, x.ubar);
+  Transfer(n, PETSC_TRUE, batch, job, x);
+  Scale(n, op, job->in.velocity, job->in.pressure, x);
+  Lift(n, op, batch, job, x, y.ubar, z, work);
   if (job->velocity) RemoveDivergence(batch, x.p, z, work);
-  if (job->velocity || job->out.pressure) CellVelocity(copies, batch, z, u);
+  if (job->velocity || job->out.pressure) MultiplyByFactor(n, op, PETSC_TRUE, z, u);
   if (job->velocity) StoreCellFields(batch, job, u, x.p);
-  if (job->out.velocity) TestVelocity(dim, copies, batch, x, z, y.ubar);
-  if (job->out.pressure) TestPressure(dim, batch, x, z, u, y);
-  Scale(dim, batch, &job->out, y);
-  Transfer(dim, PETSC_FALSE, batch, job, &job->out, y);
+  if (job->out.velocity) TestVelocity(n, op, x.ubar, z, y.ubar);
+  if (job->out.pressure) TestPressure(n, op, x.ubar, z, u, y);
+  Scale(n, op, job->out.velocity, job->out.pressure, y);
+  Transfer(n, PETSC_FALSE, batch, job, y);
 }
 
-static void Apply(const HDGBatch *batch, const HDGApplication *job, PetscScalar work[])
+HDG_INLINE Sizes SizesOf(PetscInt dim, PetscInt copies, PetscInt facets, PetscInt nf, PetscInt nu, PetscInt np)
 {
-  const PetscInt dim = batch->group->element.dim, copies = batch->group->storage.copies;
+  return (Sizes){dim, copies, facets, nf, nu, np, facets * nf, dim / copies * nu, dim / copies * facets * nf};
+}
 
-  if (copies == 2) ApplySized(2, 2, batch, job, (Lanes *)work);
-  else if (copies == 3) ApplySized(3, 3, batch, job, (Lanes *)work);
-  else if (dim == 2) ApplySized(2, 1, batch, job, (Lanes *)work);
-  else ApplySized(3, 1, batch, job, (Lanes *)work);
+/* Large elements have long loops, and gain little from constant bounds. */
+static void Apply(const HDGBatch *batch, const HDGApplication *job, PetscScalar workArray[])
+{
+  const HDGElement *e      = &batch->group->element;
+  const PetscInt    copies = batch->group->storage.copies, facets = e->shape->facets;
+  Lanes            *work = (Lanes *)workArray;
+
+  if (copies == 2 && e->nu == 3) ApplySized(SizesOf(2, 2, 3, 2, 3, 1), batch, job, work);
+  else if (copies == 2 && e->nu == 6) ApplySized(SizesOf(2, 2, 3, 3, 6, 3), batch, job, work);
+  else if (copies == 2 && e->nu == 9) ApplySized(SizesOf(2, 2, 4, 3, 9, 4), batch, job, work);
+  else if (copies == 3 && e->nu == 4) ApplySized(SizesOf(3, 3, 4, 3, 4, 1), batch, job, work);
+  else if (copies == 3 && e->nu == 10) ApplySized(SizesOf(3, 3, 4, 6, 10, 4), batch, job, work);
+  else if (copies == 2) ApplySized(SizesOf(2, 2, facets, e->nf, e->nu, e->np), batch, job, work);
+  else if (copies == 3) ApplySized(SizesOf(3, 3, facets, e->nf, e->nu, e->np), batch, job, work);
+  else if (e->dim == 2) ApplySized(SizesOf(2, 1, facets, e->nf, e->nu, e->np), batch, job, work);
+  else ApplySized(SizesOf(3, 1, facets, e->nf, e->nu, e->np), batch, job, work);
 }
 
 const HDGApplyKernels HDG_SIMD_NAME(HDGApply) = {WorkSize, Apply};

@@ -4,6 +4,8 @@
 /* Coefficients beyond these would overflow or underflow in the products of the method. */
 #define SMALLEST_COEFFICIENT 1e-100
 #define LARGEST_COEFFICIENT  1e100
+/* Up to this ratio the preconditioner treats the viscosity as constant. */
+#define MILD_CONTRAST 3.0
 
 static PetscInt Reserve(HDGStorage *storage, PetscInt count)
 {
@@ -162,9 +164,11 @@ static PetscErrorCode BuildBatch(HDGStokes *hdg, const HDGBatch *batch, const Bu
                        "The equations of the cell at %s are singular to working precision: it is nearly degenerate, or its coefficients are extreme",
                        HDGCentreOf(mesh, c, -1).text);
     hdg->raisedCells += b->raised[lane] != 0;
-    const PetscReal mass = mesh->cells[c].volume / HDGEffectiveViscosity(hdg, c);
+    /* C alone is far smaller than the Schur complement on the short sides of thin cells, so a share of the mass joins it. */
+    const PetscReal mass  = mesh->cells[c].volume / HDGEffectiveViscosity(hdg, c);
     mesh->cells[c].pScale = b->pDiagonal[lane] + mass / batch->group->element.np;
-    for (PetscInt f = 0; f < shape->facets; f++) hdg->pbarScale[HDGLinksOf(mesh, c)[f].facet] += b->pbarDiagonal[f * hdg->lanes + lane] + mass / batch->group->element.nt;
+    for (PetscInt f = 0; f < shape->facets; f++)
+      hdg->pbarScale[HDGLinksOf(mesh, c)[f].facet] += b->pbarDiagonal[f * hdg->lanes + lane] + mass / batch->group->element.nt;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -193,6 +197,23 @@ static PetscErrorCode BuildBatches(HDGStokes *hdg, HDGFailure *failure)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+static PetscErrorCode SurveyCoefficients(HDGStokes *hdg)
+{
+  HDGMesh  *mesh       = &hdg->mesh;
+  PetscReal largest[3] = {0};
+
+  PetscFunctionBegin;
+  for (const HDGCell *cell = mesh->cells; cell < mesh->cells + mesh->cellCount; cell++) {
+    largest[0] = PetscMax(largest[0], cell->viscosity);
+    largest[1] = PetscMax(largest[1], 1 / cell->viscosity);
+    largest[2] = PetscMax(largest[2], cell->reaction);
+  }
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, largest, 3, MPIU_REAL, MPI_MAX, HDGComm(hdg)));
+  mesh->viscosityVaries = (PetscBool)(largest[0] * largest[1] > MILD_CONTRAST);
+  mesh->hasReaction     = (PetscBool)(largest[2] > 0);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode HDGBuildOperators(HDGStokes *hdg)
 {
   HDGFailure failure = {0};
@@ -206,6 +227,7 @@ PetscErrorCode HDGBuildOperators(HDGStokes *hdg)
   PetscCall(BuildBatches(hdg, &failure));
   PetscCall(HDGFailureRaise(HDGComm(hdg), &failure));
   PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &hdg->raisedCells, 1, MPIU_INT64, MPI_SUM, HDGComm(hdg)));
+  PetscCall(SurveyCoefficients(hdg));
   PetscCall(HDGCheckVelocityDetermined(hdg));
   PetscCall(HDGChooseScales(hdg));
   hdg->outdated = PETSC_FALSE;

@@ -21,7 +21,7 @@ typedef struct {
   Lanes            *flux;     /* [row][column]: moments of the viscous flux */
   Lanes            *factor;   /* a packed Cholesky factor */
   Lanes            *scratch;
-  Lanes sign;
+  Lanes             sign;
 } Cells;
 
 static size_t WorkSize(const HDGGroup *group)
@@ -46,7 +46,7 @@ static void MapGradients(Cells *cells, const HDGCellInput *input, Lanes *diverge
 
     if (!e->shape->simplex) determinant = HDGJacobian(e, rule, q, (const Lanes *)input->vertices, cofactor);
     cells->measure[q] = rule->weights[q] * cells->sign * determinant;
-    root = cells->measure[q];
+    root              = cells->measure[q];
     if (input->viscosity) root *= ((const Lanes *)input->viscosity)[q];
     root  = LanesSqrt(root);
     scale = root / determinant;

@@ -216,42 +216,65 @@ PetscInt HDGContinuousNumbers(const HDGMesh *mesh, const HDGContinuous *continuo
   return count;
 }
 
-PetscErrorCode HDGSetTransferRow(Mat transfer, PetscInt row, PetscInt n, const PetscInt columns[], const PetscReal weights[], PetscReal factor)
+/* The nodes whose functions do not vanish on the first side of the first group; returns how many there are. */
+static PetscInt NodesOnFirstSide(const HDGMesh *mesh, const HDGContinuous *continuous, PetscInt nodes[])
 {
-  PetscInt    count = 0, kept[MAX_FACET_FUNCTIONS];
-  PetscScalar values[MAX_FACET_FUNCTIONS];
+  PetscInt count = 0;
 
-  PetscFunctionBegin;
-  for (PetscInt j = 0; j < n; j++) {
-    if (weights[j] == 0 || columns[j] < 0) continue;
-    kept[count]     = columns[j];
-    values[count++] = factor * weights[j];
+  for (PetscInt n = 0; n < continuous->nodes[0]; n++) {
+    PetscInt i = 0;
+
+    while (i < mesh->nf && continuous->traces[0][i * continuous->nodes[0] + n] == 0) i++;
+    if (i < mesh->nf) nodes[count++] = n;
   }
-  if (count) PetscCall(MatSetValues(transfer, 1, &row, count, kept, values, INSERT_VALUES));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  return count;
 }
 
-PetscErrorCode HDGSetTraceRows(const HDGStokes *hdg, const HDGContinuous *continuous, const HDGSpace *facets, const PetscReal scale[], PetscInt first,
-                               Mat transfer)
+/* The node of a cell whose trace on a side, in the facet's own order, is the given column of the stencil's table. */
+static PetscInt MatchNode(const HDGMesh *mesh, const HDGContinuous *continuous, PetscInt g, PetscInt side, PetscInt orientation,
+                          const HDGStencil *stencil, PetscInt column)
+{
+  const PetscInt  nf = mesh->nf, nodes = continuous->nodes[g];
+  const PetscInt *place = &mesh->groups[g].element.permutation[orientation * nf];
+
+  for (PetscInt n = 0; n < nodes; n++) {
+    PetscReal distance = 0;
+
+    for (PetscInt i = 0; i < nf; i++)
+      distance += PetscAbsReal(continuous->traces[g][(side * nf + i) * nodes + n] - stencil->table[place[i] * stencil->n + column]);
+    if (distance < PETSC_SQRT_MACHINE_EPSILON) return n;
+  }
+  return -1;
+}
+
+PetscErrorCode HDGTraceStencilCreate(const HDGStokes *hdg, const HDGContinuous *continuous, const HDGSpace *facets, const PetscReal scale[],
+                                     PetscInt firstRow, HDGStencil *stencil)
 {
   const HDGMesh *mesh = &hdg->mesh;
-  PetscInt       next = 0, numbers[MAX_NODES];
+  PetscInt       first[MAX_FACET_FUNCTIONS], (*matches)[HDG_MAX_FACETS][HDG_MAX_ORIENTATIONS][MAX_FACET_FUNCTIONS];
+  const PetscInt n = NodesOnFirstSide(mesh, continuous, first);
 
   PetscFunctionBegin;
-  /* The sweep meets the owned facets in the order of their numbers. */
-  for (PetscInt k = 0; k < mesh->cellCount; k++) {
-    const PetscInt    cell = mesh->sweep[k], g = HDGGroupIndex(mesh, cell), n = HDGContinuousNumbers(mesh, continuous, cell, numbers);
-    const HDGElement *e = &mesh->groups[g].element;
+  PetscCall(HDGStencilCreate(facets->owned, mesh->nf, n, firstRow, PETSC_TRUE, stencil));
+  for (PetscInt k = 0; k < mesh->nf * n; k++) stencil->table[k] = continuous->traces[0][k / n * continuous->nodes[0] + first[k % n]];
+  PetscCall(PetscCalloc1(mesh->groupCount, &matches));
+  for (PetscInt g = 0; g < mesh->groupCount; g++) {
+    const HDGShape *shape = mesh->groups[g].element.shape;
 
-    for (PetscInt f = 0; f < e->shape->facets && next < facets->owned; f++) {
-      const HDGLink link = HDGLinksOf(mesh, cell)[f];
-
-      if (facets->ofCell[cell * facets->stride + f] != next) continue;
-      for (PetscInt i = 0; i < e->nf; i++)
-        PetscCall(HDGSetTransferRow(transfer, first + next * e->nf + e->permutation[link.orientation * e->nf + i], n, numbers,
-                                    &continuous->traces[g][(f * e->nf + i) * n], 1 / scale[link.facet]));
-      next++;
-    }
+    for (PetscInt side = 0; side < shape->facets; side++)
+      for (PetscInt k = 0; k < 2 * shape->facet->vertices * n; k++)
+        matches[g][side][k / n][k % n] = MatchNode(mesh, continuous, g, side, k / n, stencil, k % n);
   }
+  for (PetscInt cell = 0; cell < mesh->cellCount; cell++)
+    for (PetscInt side = 0; side < facets->stride; side++) {
+      const PetscInt  facet = facets->ofCell[cell * facets->stride + side];
+      const HDGLink   link  = HDGLinksOf(mesh, cell)[side];
+      const PetscInt *nodes = matches[HDGGroupIndex(mesh, cell)][side][link.orientation];
+
+      if (facet < 0 || facet >= facets->owned) continue;
+      stencil->factors[facet] = 1 / scale[link.facet];
+      for (PetscInt j = 0; j < n; j++) stencil->columns[facet * n + j] = (int)continuous->space.ofCell[cell * continuous->space.stride + nodes[j]];
+    }
+  PetscCall(PetscFree(matches));
   PetscFunctionReturn(PETSC_SUCCESS);
 }

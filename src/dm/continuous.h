@@ -3,6 +3,7 @@
 #define HDG_CONTINUOUS_H
 
 #include "dm/insert.h"
+#include "dm/stencil.h"
 #include "pc/provider.h"
 
 /* The unknowns are nodal values in physical units. The tables have an entry for each group of cells. */
@@ -18,11 +19,9 @@ PetscErrorCode HDGContinuousCreate(const HDGStokes *hdg, PetscBool linear, HDGSt
 PetscErrorCode HDGContinuousDestroy(HDGContinuous *continuous);
 /* The global numbers of a cell's nodes, -1 where the functions vanish; returns how many there are. */
 PetscInt HDGContinuousNumbers(const HDGMesh *mesh, const HDGContinuous *continuous, PetscInt cell, PetscInt numbers[]);
-/* Sets a row of a transfer to factor times the nonzero weights of the given columns. */
-PetscErrorCode HDGSetTransferRow(Mat transfer, PetscInt row, PetscInt n, const PetscInt columns[], const PetscReal weights[], PetscReal factor);
-/* Sets the rows of the owned facets of a space, from the global row first on, to the traces of the continuous functions. */
-PetscErrorCode HDGSetTraceRows(const HDGStokes *hdg, const HDGContinuous *continuous, const HDGSpace *facets, const PetscReal scale[], PetscInt first,
-                               Mat transfer);
+/* The traces of the continuous functions on the owned facets of a space, as scaled unknowns from the local row firstRow on. */
+PetscErrorCode HDGTraceStencilCreate(const HDGStokes *hdg, const HDGContinuous *continuous, const HDGSpace *facets, const PetscReal scale[],
+                                     PetscInt firstRow, HDGStencil *stencil);
 
 /* The methods of HDGProvider: levels.c, schur.c, darcy.c */
 PetscErrorCode HDGProvideLevels(DM dm, HDGLevels *levels);

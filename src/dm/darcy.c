@@ -8,7 +8,9 @@
    cell's size, which S serves already; with the true value, tetrahedra take a third more iterations. */
 #define CELL_RESISTANCE 1.2
 /* Makes the operator of an enclosed flow definite. The constants that it then amplifies are in the null space of the system. */
-#define RELATIVE_SHIFT          1e-9
+#define RELATIVE_SHIFT 1e-9
+/* The squared perimeter over the area: 16 for a square, 18 for a 2:1 rectangle. */
+#define COMPACT_RATIO           17.0
 #define PERMEABILITY_TOLERANCE  1e-2
 #define PERMEABILITY_ITERATIONS 20
 
@@ -83,8 +85,7 @@ static PetscReal CellPermeability(const HDGStokes *hdg, const HDGBatch *batch, P
   const HDGCell *cell = &hdg->mesh.cells[batch->first + lane];
   PetscReal      sum  = 0;
 
-  for (PetscInt f = 0; f < batch->group->element.shape->facets; f++)
-    sum += PetscSqr(HDGSideArea(hdg, batch, lane, f) / cell->volume);
+  for (PetscInt f = 0; f < batch->group->element.shape->facets; f++) sum += PetscSqr(HDGSideArea(hdg, batch, lane, f) / cell->volume);
   return 1 / (cell->reaction + CELL_RESISTANCE * cell->viscosity * sum);
 }
 
@@ -150,26 +151,39 @@ static PetscErrorCode CreateLaplacian(const HDGStokes *hdg, const HDGContinuous 
 static PetscErrorCode CreateTransfer(const HDGStokes *hdg, const HDGContinuous *linear, Mat *transfer)
 {
   const HDGMesh *mesh = &hdg->mesh;
-  PetscInt       first;
-  PetscReal     *moments;
+  HDGStencil     stencils[HDG_MAX_STENCILS];
 
   PetscFunctionBegin;
-  PetscCall(HDGCreateRowMatrix(HDGComm(hdg), hdg->layout.size - hdg->layout.p, linear->space.owned, mesh->vertexStride, transfer));
-  PetscCall(MatGetOwnershipRange(*transfer, &first, NULL));
-  PetscCall(PetscMalloc1(HDGLargestElement(mesh)->np * mesh->vertexStride, &moments));
-  for (const HDGGroup *group = mesh->groups; group < mesh->groups + mesh->groupCount; group++) {
-    HDGElementVertexMoments(&group->element, moments);
-    for (PetscInt c = group->first; c < group->first + group->count; c++) {
-      PetscInt       vertices[HDG_MAX_VERTICES];
-      const PetscInt nv = HDGContinuousNumbers(mesh, linear, c, vertices);
+  for (PetscInt g = 0; g < mesh->groupCount; g++) {
+    const HDGGroup *group = &mesh->groups[g];
+    const PetscInt  nv    = linear->nodes[g];
 
-      for (PetscInt i = 0; i < group->element.np; i++)
-        PetscCall(HDGSetTransferRow(*transfer, first + HDGFirstPressure(group, c) + i, nv, vertices, &moments[i * nv], 1 / mesh->cells[c].pScale));
+    PetscCall(HDGStencilCreate(group->count, group->element.np, nv, group->firstPressure, PETSC_TRUE, &stencils[g]));
+    HDGElementVertexMoments(&group->element, stencils[g].table);
+    for (PetscInt k = 0, cell = group->first; k < group->count; k++, cell++) {
+      stencils[g].factors[k] = 1 / mesh->cells[cell].pScale;
+      for (PetscInt v = 0; v < nv; v++) stencils[g].columns[k * nv + v] = (int)linear->space.ofCell[cell * linear->space.stride + v];
     }
   }
-  PetscCall(PetscFree(moments));
-  PetscCall(HDGSetTraceRows(hdg, linear, &mesh->facets, hdg->pbarScale, first + mesh->pressureFunctions, *transfer));
-  PetscCall(HDGFinishMatrix(*transfer));
+  PetscCall(HDGTraceStencilCreate(hdg, linear, &mesh->facets, hdg->pbarScale, mesh->pressureFunctions, &stencils[mesh->groupCount]));
+  PetscCall(HDGStencilMatrixCreate(HDGComm(hdg), &linear->space, 1, 1, mesh->groupCount + 1, stencils, transfer));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+/* It saves no iteration only for plain Stokes flow in a compact plane domain. */
+static PetscErrorCode WouldPay(const HDGStokes *hdg, PetscBool *pays)
+{
+  const HDGMesh *mesh     = &hdg->mesh;
+  PetscReal      sizes[2] = {0}; /* area and perimeter */
+
+  PetscFunctionBegin;
+  *pays = PETSC_TRUE;
+  if (mesh->dim == 3 || mesh->viscosityVaries || mesh->hasReaction) PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt c = 0; c < mesh->cellCount; c++) sizes[0] += mesh->cells[c].volume;
+  for (PetscInt node = 0; node < mesh->boundaryCount * mesh->nf; node++)
+    sizes[1] += hypot(mesh->boundaryNormals[2 * node], mesh->boundaryNormals[2 * node + 1]);
+  PetscCall(HDGSumOverRanks(hdg, 2, sizes));
+  *pays = (PetscBool)(PetscSqr(sizes[1]) > COMPACT_RATIO * sizes[0]);
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -177,11 +191,13 @@ PetscErrorCode HDGProvideDarcy(DM dm, HDGDarcy *darcy)
 {
   HDGStokes    *hdg;
   HDGContinuous linear;
+  PetscBool     pays = PETSC_TRUE;
 
   PetscFunctionBegin;
   *darcy = (HDGDarcy){0};
   PetscCall(HDGGetOperators(dm, &hdg));
-  if (!TUNE("DARCY", 1)) PetscFunctionReturn(PETSC_SUCCESS);
+  PetscCall(WouldPay(hdg, &pays));
+  if (!pays) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscLogEventBegin(HDG_Darcy, dm, 0, 0, 0));
   PetscCall(HDGContinuousCreate(hdg, PETSC_TRUE, HDGSTOKES_BOUNDARY_TRACTION, &linear));
   if (linear.space.global) {

@@ -62,6 +62,7 @@ typedef struct {
   PetscInt          velocityFunctions, pressureFunctions; /* in all cells, for one component */
   PetscInt          componentCount;                       /* connected parts of the whole mesh */
   int              *enclosed;                             /* [component]: no traction, so a free pressure constant */
+  PetscBool         viscosityVaries, hasReaction;         /* over the cells of all ranks */
   PetscBool         hasSlip;                              /* on any rank */
 } HDGMesh;
 
@@ -224,7 +225,7 @@ PetscErrorCode HDGBatchesSetUp(HDGStokes *hdg);
 PetscErrorCode HDGBuildOperators(HDGStokes *hdg);
 
 /* scaling.c */
-/* Takes the diagonal of C from pbarScale and the cells' pScale, and leaves the scales there and in the batches. */
+/* Takes the pressures' diagonal from pbarScale and the cells' pScale, and leaves the scales there and in the batches. */
 PetscErrorCode HDGChooseScales(HDGStokes *hdg);
 /* The integral of a facet function, and its square over the penalty: the function's own part of B inv(A) B'. */
 PetscReal HDGTraceArea(const HDGStokes *hdg, const HDGBatch *batch, PetscInt lane, PetscInt trace);

@@ -3,12 +3,11 @@
 
 static PetscErrorCode CreateTraceTransfer(const HDGStokes *hdg, const HDGContinuous *coarse, Mat *transfer)
 {
-  const HDGMesh *mesh = &hdg->mesh;
+  HDGStencil stencil;
 
   PetscFunctionBegin;
-  PetscCall(HDGCreateRowMatrix(HDGComm(hdg), mesh->velocities.owned * mesh->nf, coarse->space.owned, mesh->nf, transfer));
-  PetscCall(HDGSetTraceRows(hdg, coarse, &mesh->velocities, hdg->uScale, mesh->velocities.start * mesh->nf, *transfer));
-  PetscCall(HDGFinishMatrix(*transfer));
+  PetscCall(HDGTraceStencilCreate(hdg, coarse, &hdg->mesh.velocities, hdg->uScale, 0, &stencil));
+  PetscCall(HDGStencilMatrixCreate(HDGComm(hdg), &coarse->space, 1, hdg->mesh.dim, 1, &stencil, transfer));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -30,7 +29,9 @@ static PetscErrorCode CreateVertexTransfer(const HDGStokes *hdg, const HDGContin
 
       if (row < 0 || row >= space->owned || done[row]) continue;
       done[row] = PETSC_TRUE;
-      PetscCall(HDGSetTransferRow(*transfer, space->start + row, nv, vertices, &fine->vertices[g][n * nv], 1));
+      for (PetscInt v = 0; v < nv; v++)
+        if (fine->vertices[g][n * nv + v] != 0)
+          PetscCall(MatSetValue(*transfer, space->start + row, vertices[v], fine->vertices[g][n * nv + v], INSERT_VALUES));
     }
   }
   PetscCall(PetscFree(done));
@@ -91,12 +92,15 @@ PetscErrorCode HDGProvideLevels(DM dm, HDGLevels *levels)
   HDGStokes    *hdg;
   HDGContinuous spaces[2];
   PetscInt      components, count = 0;
+  PetscBool     tetrahedra;
 
   PetscFunctionBegin;
   PetscCall(HDGGetOperators(dm, &hdg));
   PetscCall(PetscLogEventBegin(HDG_Auxiliary, dm, 0, 0, 0));
+  /* Their large penalty leaves the continuous functions of high degree to a level of their own; elsewhere that does not pay. */
+  tetrahedra = (PetscBool)(HDGLargestElement(&hdg->mesh)->shape->type == DM_POLYTOPE_TETRAHEDRON);
   components = HDGComponentsCoupled(hdg) ? hdg->mesh.dim : 1;
-  if (hdg->degree > 1 && TUNE("CGK", 1)) PetscCall(HDGContinuousCreate(hdg, PETSC_FALSE, HDGSTOKES_BOUNDARY_VELOCITY, &spaces[count++]));
+  if (hdg->degree > 1 && tetrahedra) PetscCall(HDGContinuousCreate(hdg, PETSC_FALSE, HDGSTOKES_BOUNDARY_VELOCITY, &spaces[count++]));
   PetscCall(HDGContinuousCreate(hdg, PETSC_TRUE, HDGSTOKES_BOUNDARY_VELOCITY, &spaces[count++]));
   /* In a thin mesh all vertices may lie on walls. */
   while (count && !spaces[count - 1].space.global) PetscCall(HDGContinuousDestroy(&spaces[--count]));

@@ -2,7 +2,8 @@
 #include "dm/continuous.h"
 
 /* Measured: a free cell is softer than one among its neighbours. */
-#define T_WEIGHT TUNE("TW", 0.2)
+#define T_WEIGHT_2D 0.25
+#define T_WEIGHT_3D 0.17
 
 PetscErrorCode HDGProvideMass(DM dm, Mat *cell, Mat *facet)
 {
@@ -59,7 +60,8 @@ static HDGBlock ComputeSchur(HDGInserter *inserter, const HDGBatch *batch)
   PetscScalar      *weight = inserter->matrices[1].values;
 
   for (PetscInt lane = 0; lane < batch->count; lane++)
-    weight[lane] = T_WEIGHT * hdg->mesh.cells[batch->first + lane].viscosity / HDGEffectiveViscosity(hdg, batch->first + lane);
+    weight[lane] =
+        (e->dim == 2 ? T_WEIGHT_2D : T_WEIGHT_3D) * hdg->mesh.cells[batch->first + lane].viscosity / HDGEffectiveViscosity(hdg, batch->first + lane);
   inserter->kernels->schur(batch, weight, S.values, inserter->work.values);
   for (PetscInt lane = 0; lane < batch->count; lane++)
     for (PetscInt f = 0; f < e->shape->facets; f++) {
@@ -96,58 +98,56 @@ static PetscErrorCode AssembleSchur(const HDGStokes *hdg, Mat *schur)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The entries of indices from first up to end. */
-static HDGIndices Part(const HDGIndices *indices, PetscInt first, PetscInt end)
+/* Stores a cell's rows of inv(S_pp) and of the extension; facets holds its indices in the space of all facets. */
+static void StoreCellRows(const HDGStokes *hdg, HDGBlock S, const HDGBatch *batch, PetscInt lane, const HDGIndices *facets, HDGStencil *inverse,
+                          HDGStencil *extension)
 {
-  return (HDGIndices){end - first, 1, indices->source + first, indices->scale + first, indices->index + first};
-}
+  const HDGElement *e    = &batch->group->element;
+  const PetscInt    cell = batch->first + lane, np = e->np, nt = e->nt;
+  const size_t      item    = cell - batch->group->first;
+  const PetscReal   unscale = 1 / hdg->mesh.cells[cell].pScale;
 
-static PetscErrorCode InsertEliminated(HDGInserter *inserter, HDGBlock S, PetscInt lane, PetscInt cell, PetscInt pFirst, const PetscInt pbarFirst[],
-                                       HDGElimination *elimination)
-{
-  const HDGStokes  *hdg = inserter->hdg;
-  const HDGElement *e   = &HDGGroupOf(&hdg->mesh, cell)->element;
-  HDGIndices       *all = &inserter->indices[0], *facets = &inserter->indices[1];
-  const HDGIndices  p = Part(all, 0, e->np), pbar = Part(all, e->np, e->np + e->nt);
-
-  PetscFunctionBegin;
-  HDGPressureIndices(hdg, cell, pFirst, pbarFirst, all);
-  for (PetscInt i = 0; i < e->np; i++) p.scale[i] = 1 / p.scale[i];
-  PetscCall(HDGInsert(inserter, elimination->cellInverse, S, lane, &p, &p));
-  PetscCall(HDGInsert(inserter, elimination->extension, S, lane, &p, &pbar));
-  HDGFacetIndices(hdg, cell, &hdg->mesh.facets, hdg->pbarScale, 1, facets);
-  S.values = HDGBlockEntry(hdg, S, 0, e->np, e->np);
-  PetscCall(HDGInsert(inserter, elimination->facet, S, lane, facets, facets));
-  PetscFunctionReturn(PETSC_SUCCESS);
+  for (PetscInt f = 0; f < e->shape->facets; f++)
+    for (PetscInt i = 0; i < e->nf; i++) extension->columns[item * nt + f * e->nf + i] = (int)(HDGLinksOf(&hdg->mesh, cell)[f].facet * e->nf + i);
+  for (PetscInt i = 0; i < np; i++) {
+    inverse->columns[item * np + i] = (int)(HDGFirstPressure(batch->group, cell) + i);
+    for (PetscInt j = 0; j < np; j++) inverse->values[(item * np + i) * np + j] = (float)(unscale * unscale * *HDGBlockEntry(hdg, S, lane, i, j));
+    for (PetscInt t = 0; t < nt; t++)
+      extension->values[(item * np + i) * nt + t] = (float)(unscale * facets->scale[t] * *HDGBlockEntry(hdg, S, lane, i, np + facets->source[t]));
+  }
 }
 
 static PetscErrorCode AssembleEliminated(const HDGStokes *hdg, HDGElimination *elimination)
 {
   const HDGMesh *mesh = &hdg->mesh;
   HDGInserter    inserter;
-  PetscInt       pFirst, *pbarFirst;
+  HDGIndices    *facets = &inserter.indices[0];
+  HDGStencil     inverses[2], extensions[2];
 
   PetscFunctionBegin;
-  PetscCall(
-      HDGCreateRowMatrix(HDGComm(hdg), mesh->pressureFunctions, mesh->pressureFunctions, HDGLargestElement(mesh)->np, &elimination->cellInverse));
-  PetscCall(
-      HDGCreateRowMatrix(HDGComm(hdg), mesh->pressureFunctions, mesh->facets.owned * mesh->nf, HDGLargestElement(mesh)->nt, &elimination->extension));
+  for (PetscInt g = 0; g < mesh->groupCount; g++) {
+    const HDGGroup *group = &mesh->groups[g];
+
+    PetscCall(HDGStencilCreate(group->count, group->element.np, group->element.np, group->firstPressure, PETSC_FALSE, &inverses[g]));
+    PetscCall(HDGStencilCreate(group->count, group->element.np, group->element.nt, group->firstPressure, PETSC_FALSE, &extensions[g]));
+  }
   PetscCall(HDGSpaceCreateMatrix(&mesh->facets, mesh->nf, MATBAIJ, &elimination->facet));
-  PetscCall(MatGetOwnershipRange(elimination->extension, &pFirst, NULL));
-  PetscCall(HDGSpaceOffsets(&mesh->facets, mesh->facets.start * mesh->nf, mesh->nf, &pbarFirst));
   PetscCall(CreateInserter(hdg, &inserter));
   for (const HDGBatch *batch = mesh->batches; batch < mesh->batches + mesh->batchCount; batch++) {
-    const HDGBlock S = ComputeSchur(&inserter, batch);
+    const PetscInt g = HDGGroupIndex(mesh, batch->first), np = batch->group->element.np;
+    const HDGBlock S = ComputeSchur(&inserter, batch), complement = {HDGBlockEntry(hdg, S, 0, np, np), S.rowStride, 1};
 
     inserter.kernels->eliminate(batch->group, S.values, inserter.work.values);
-    for (PetscInt lane = 0; lane < batch->count; lane++)
-      PetscCall(InsertEliminated(&inserter, S, lane, batch->first + lane, pFirst, pbarFirst, elimination));
+    for (PetscInt lane = 0; lane < batch->count; lane++) {
+      HDGFacetIndices(hdg, batch->first + lane, &mesh->facets, hdg->pbarScale, 1, facets);
+      StoreCellRows(hdg, S, batch, lane, facets, &inverses[g], &extensions[g]);
+      PetscCall(HDGInsert(&inserter, elimination->facet, complement, lane, facets, facets));
+    }
   }
   PetscCall(HDGInserterDestroy(&inserter));
-  PetscCall(PetscFree(pbarFirst));
-  PetscCall(HDGFinishMatrix(elimination->cellInverse));
-  PetscCall(HDGFinishMatrix(elimination->extension));
   PetscCall(HDGFinishMatrix(elimination->facet));
+  PetscCall(HDGStencilMatrixCreate(HDGComm(hdg), NULL, 1, 1, mesh->groupCount, inverses, &elimination->cellInverse));
+  PetscCall(HDGStencilMatrixCreate(HDGComm(hdg), &mesh->facets, mesh->nf, 1, mesh->groupCount, extensions, &elimination->extension));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -9,10 +9,11 @@
 /* The wider S pays where more than this share of the cells is longer than it is thick by the ratios below. */
 #define STRETCHED_SHARE 0.03
 
+/* Boxes bear more than simplices, and the wider stencil costs more in 3D. */
 static PetscReal LargestRatio(const HDGShape *shape)
 {
-  if (shape->dim == 2) return shape->simplex ? TUNE("RT", 6) : TUNE("RQ", 20);
-  return shape->simplex ? TUNE("RS", 10) : TUNE("RH", 60);
+  if (shape->dim == 2) return shape->simplex ? 6 : 20;
+  return shape->simplex ? 10 : 60;
 }
 
 /* The diameter over the height above the largest side. */
@@ -24,7 +25,8 @@ static PetscReal Stretching(const HDGStokes *hdg, const HDGBatch *batch, PetscIn
   PetscReal         square = 0, area = 0;
 
   for (PetscInt v = 3; v < 3 * shape->vertices; v += 3)
-    for (PetscInt w = 0; w < v; w += 3) square = PetscMax(square, PetscSqr(x[v] - x[w]) + PetscSqr(x[v + 1] - x[w + 1]) + PetscSqr(x[v + 2] - x[w + 2]));
+    for (PetscInt w = 0; w < v; w += 3)
+      square = PetscMax(square, PetscSqr(x[v] - x[w]) + PetscSqr(x[v + 1] - x[w + 1]) + PetscSqr(x[v + 2] - x[w + 2]));
   for (PetscInt f = 0; f < shape->facets; f++) area = PetscMax(area, HDGSideArea(hdg, batch, lane, f));
   return PetscSqrtReal(square) * area / (hdg->mesh.cells[batch->first + lane].volume * (PetscReal)(shape->simplex ? shape->dim : 1));
 }
@@ -43,8 +45,8 @@ static PetscErrorCode IsStretched(const HDGStokes *hdg, PetscBool *stretched)
 }
 
 typedef struct {
-  Mat       D, gradient, cells; /* D, B', and C + w M0 */
-  PetscInt  pFirst, *pbarFirst;
+  Mat      D, gradient, cells; /* D, B', and C + w M0 */
+  PetscInt pFirst, *pbarFirst;
 } Parts;
 
 static PetscErrorCode CreateParts(const HDGStokes *hdg, Parts *parts)
@@ -68,7 +70,7 @@ static PetscErrorCode InsertCell(HDGInserter *inserter, const HDGBatch *batch, P
   const HDGStokes  *hdg  = inserter->hdg;
   const HDGElement *e    = &batch->group->element;
   const PetscInt    cell = batch->first + lane, size = e->dim * e->nf;
-  const PetscReal   mass = MEAN_WEIGHT * hdg->mesh.cells[cell].volume / HDGEffectiveViscosity(hdg, cell);
+  const PetscReal   mass     = MEAN_WEIGHT * hdg->mesh.cells[cell].volume / HDGEffectiveViscosity(hdg, cell);
   HDGIndices       *pressure = &inserter->indices[0], *facets = &inserter->indices[1];
 
   PetscFunctionBegin;
@@ -101,7 +103,8 @@ static PetscErrorCode FillParts(const HDGStokes *hdg, const Parts *parts)
   PetscCall(HDGInserterCreate(hdg, (size_t[]){most, most, most, 0}, &inserter));
   for (const HDGBatch *batch = mesh->batches; batch < mesh->batches + mesh->batchCount; batch++) {
     const PetscInt facet = mesh->dim * batch->group->element.nt, pressures = batch->group->element.np + batch->group->element.nt;
-    const HDGBlock blocks[3] = {{inserter.matrices[0].values, facet, 1}, {inserter.matrices[1].values, facet, 1}, {inserter.matrices[2].values, pressures, 1}};
+    const HDGBlock blocks[3] = {
+        {inserter.matrices[0].values, facet, 1}, {inserter.matrices[1].values, facet, 1}, {inserter.matrices[2].values, pressures, 1}};
 
     inserter.kernels->velocity(batch, PETSC_TRUE, blocks[0].values);
     inserter.kernels->pressure(batch, blocks[1].values, blocks[2].values, inserter.work.values);

@@ -1,5 +1,6 @@
 /* The hdgstokes program: solves the Stokes problem that its options state. */
 #include "driver/errors.h"
+#include "driver/memory.h"
 #include "driver/run.h"
 #include <hdgstokessys.h>
 
@@ -12,6 +13,7 @@ static PetscErrorCode RunWithPetsc(HDGArguments *arguments, PetscBool *converged
   if (!code) code = PetscInitialize(&arguments->argc, &arguments->argv, NULL, NULL);
   if (code) return code;
   HDGErrorsQuietSignals();
+  PetscCall(HDGPreferHugePages());
   PetscCall(HDGFailureRaise(PETSC_COMM_WORLD, &arguments->failure));
   PetscCall(HDGStokesInitializePackage());
   if (arguments->help) PetscCall(HDGOptionsPrintHelp());

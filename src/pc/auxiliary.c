@@ -4,15 +4,13 @@
 #include <petsc/private/pcimpl.h>
 
 typedef struct {
-  HDGSweep  sweep;
-  Mat       transfer;      /* from the next level, for all components */
-  Vec       b, x, r;       /* the first level works in the caller's b and x */
-  PetscBool before, after; /* when it smooths */
+  HDGSweep sweep;
+  Mat      transfer; /* from the next level, for all components */
+  Vec      b, x, r;  /* the first level works in the caller's b and x */
 } Level;
 
 typedef struct {
   HDGLevels supplied;
-  PetscBool symmetric;
   PetscInt  count, copies; /* levels, and components that share their matrices */
   Level     levels[HDG_MAX_LEVELS];
   KSP       coarse;           /* for the last of several levels */
@@ -68,7 +66,8 @@ static PetscErrorCode Interleave(Mat A, PetscInt size, Mat *interleaved)
 
   PetscFunctionBegin;
   PetscCall(CountCopies(A, size, &copies));
-  PetscCall(MatCreateMAIJ(A, copies, interleaved));
+  *interleaved = A;
+  PetscCall(copies > 1 ? MatCreateMAIJ(A, copies, interleaved) : PetscObjectReference((PetscObject)A));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -106,8 +105,6 @@ static PetscErrorCode SetUpLevel(PC pc, PetscInt l, PetscInt size)
     PetscCall(HDGCoarseSetUp(pc, "coarse_", supplied->matrices[l], &cycle->coarse));
     if (cycle->copies > 1) PetscCall(MatCreateVecs(supplied->matrices[l], &cycle->coarseX, &cycle->coarseB));
   }
-  level->before = (PetscBool)(cycle->symmetric || (l ? TUNE("PRE1", 1) : TUNE("PRE0", 1)));
-  level->after  = (PetscBool)(cycle->symmetric || (l ? TUNE("POST1", 1) : TUNE("POST0", 1)));
   PetscCall(MatDestroy(&supplied->matrices[l]));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -147,40 +144,29 @@ static PetscErrorCode SolveCoarse(PC pc, Vec b, Vec x)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* The transpose smooths before where the cycle smooths after, and the other way round. */
-static PetscErrorCode Cycle(PC pc, PetscInt l, PetscBool transpose, Vec b, Vec x)
-{
-  PC_HDGAuxiliary *cycle  = pc->data;
-  const Level     *level  = &cycle->levels[l];
-  const PetscBool  before = transpose ? level->after : level->before, after = transpose ? level->before : level->after;
-
-  PetscFunctionBegin;
-  if (!level->transfer) {
-    PetscCall(level->sweep ? HDGSweepSolve(level->sweep, b, x, NULL) : SolveCoarse(pc, b, x));
-    PetscFunctionReturn(PETSC_SUCCESS);
-  }
-  if (before) {
-    PetscCall(HDGSweepSolve(level->sweep, b, x, NULL));
-    PetscCall(HDGSweepResidual(level->sweep, b, x, level->r));
-  }
-  PetscCall(MatMultTranspose(level->transfer, before ? level->r : b, level[1].b));
-  PetscCall(Cycle(pc, l + 1, transpose, level[1].b, level[1].x));
-  PetscCall(before ? MatMultAdd(level->transfer, level[1].x, x, x) : MatMult(level->transfer, level[1].x, x));
-  if (after) {
-    PetscCall(HDGSweepResidual(level->sweep, b, x, level->r));
-    PetscCall(HDGSweepSolve(level->sweep, level->r, level->r, x));
-  }
-  PetscFunctionReturn(PETSC_SUCCESS);
-}
-
 static PetscErrorCode PCApply_HDGAuxiliary(PC pc, Vec b, Vec x)
 {
-  return Cycle(pc, 0, PETSC_FALSE, b, x);
-}
+  PC_HDGAuxiliary *cycle = pc->data;
+  Level           *first = cycle->levels, *last = first + cycle->count - 1;
 
-static PetscErrorCode PCApplyTranspose_HDGAuxiliary(PC pc, Vec b, Vec x)
-{
-  return Cycle(pc, 0, PETSC_TRUE, b, x);
+  PetscFunctionBegin;
+  for (Level *level = first; level < last; level++) {
+    Vec rhs = level == first ? b : level->b, solution = level == first ? x : level->x;
+
+    PetscCall(HDGSweepSolve(level->sweep, rhs, solution, NULL));
+    PetscCall(HDGSweepResidual(level->sweep, rhs, solution, level->r));
+    PetscCall(MatMultTranspose(level->transfer, level->r, level[1].b));
+  }
+  PetscCall(last == first ? HDGSweepSolve(first->sweep, b, x, NULL) : SolveCoarse(pc, last->b, last->x));
+  for (PetscInt l = cycle->count - 2; l >= 0; l--) {
+    const Level *level = &cycle->levels[l];
+    Vec          rhs = l ? level->b : b, solution = l ? level->x : x;
+
+    PetscCall(MatMultAdd(level->transfer, level[1].x, solution, solution));
+    PetscCall(HDGSweepResidual(level->sweep, rhs, solution, level->r));
+    PetscCall(HDGSweepSolve(level->sweep, level->r, level->r, solution));
+  }
+  PetscFunctionReturn(PETSC_SUCCESS);
 }
 
 static PetscErrorCode PCView_HDGAuxiliary(PC pc, PetscViewer viewer)
@@ -196,11 +182,7 @@ static PetscErrorCode PCView_HDGAuxiliary(PC pc, PetscViewer viewer)
     const Level *level = &cycle->levels[l];
     char         title[64];
 
-    PetscCall(PetscSNPrintf(title, sizeof(title), "level %" PetscInt_FMT "%s", l,
-                            !level->transfer                ? ""
-                            : level->before && level->after ? ", before and after the next"
-                            : level->before                 ? ", before the next"
-                                                            : ", after the next"));
+    PetscCall(PetscSNPrintf(title, sizeof(title), "level %" PetscInt_FMT, l));
     PetscCall(level->sweep ? HDGSweepView(level->sweep, title, viewer) : HDGCoarseView(cycle->coarse, title, viewer));
   }
   PetscCall(PetscViewerASCIIPopTab(viewer));
@@ -226,16 +208,15 @@ static PetscErrorCode PCDestroy_HDGAuxiliary(PC pc)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-PetscErrorCode PCHDGAuxiliarySetLevels(PC pc, HDGLevels *levels, PetscBool symmetric)
+PetscErrorCode PCHDGAuxiliarySetLevels(PC pc, HDGLevels *levels)
 {
   PC_HDGAuxiliary *cycle = pc->data;
 
   PetscFunctionBegin;
   PetscCall(DestroySupplied(&cycle->supplied));
-  cycle->supplied  = *levels;
-  cycle->symmetric = symmetric;
-  *levels          = (HDGLevels){0};
-  pc->matstate     = -1; /* asks for a new set-up */
+  cycle->supplied = *levels;
+  *levels         = (HDGLevels){0};
+  pc->matstate    = -1; /* asks for a new set-up */
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
@@ -248,7 +229,7 @@ PetscErrorCode PCCreate_HDGAuxiliary(PC pc)
   pc->data                = cycle;
   pc->ops->setup          = PCSetUp_HDGAuxiliary;
   pc->ops->apply          = PCApply_HDGAuxiliary;
-  pc->ops->applytranspose = PCApplyTranspose_HDGAuxiliary;
+  pc->ops->applytranspose = PCApply_HDGAuxiliary;
   pc->ops->view           = PCView_HDGAuxiliary;
   pc->ops->reset          = PCReset_HDGAuxiliary;
   pc->ops->destroy        = PCDestroy_HDGAuxiliary;

@@ -11,11 +11,9 @@ PetscErrorCode PCCreate_HDGAuxiliary(PC pc);
 PetscErrorCode PCCreate_HDGCoupled(PC pc);
 
 /* Each setter takes over the caller's references and clears the struct; the next PCSetUp() consumes them. Only the layout of the
-   PC's own matrix is used, so that may be a shell without operations. */
+   PC's own matrix is used, so that may be a shell without operations. Both solvers are symmetric positive definite. */
 
-/* A cycle that need not be symmetric is cheaper. Both kinds have a transpose. */
-PetscErrorCode PCHDGAuxiliarySetLevels(PC pc, HDGLevels *levels, PetscBool symmetric);
-/* The result is always symmetric positive definite. */
+PetscErrorCode PCHDGAuxiliarySetLevels(PC pc, HDGLevels *levels);
 PetscErrorCode PCHDGCoupledSetParts(PC pc, HDGElimination *elimination, HDGDarcy *darcy);
 
 /* Makes pc one symmetric AMG cycle: BoomerAMG, or GAMG in a PETSc without hypre. Set pc's prefix first; the user's options win. */

@@ -90,7 +90,7 @@ static PetscErrorCode GiveLevels(PC pc, PC block, Mat velocity)
   PetscCheck(system->condensed && (system->provider || hdg->supplied.levels.count), HDGComm(pc), PETSC_ERR_ARG_WRONGSTATE,
              "The block solver " PCHDGAUXILIARY " needs a condensed system and the transfers of PCHDGStokesSetAuxiliarySpaces()");
   PetscCall(system->provider ? system->provider->levels(system->dm, &levels) : HDGPCFormLevels(pc, velocity, &levels));
-  PetscCall(PCHDGAuxiliarySetLevels(block, &levels, (PetscBool)(hdg->method.form != PC_HDGSTOKES_FORM_TRIANGULAR || !hdg->splits[0].served.once)));
+  PetscCall(PCHDGAuxiliarySetLevels(block, &levels));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -10,7 +10,7 @@ typedef struct {
   HDGDarcy       darcy;
   HDGSweep       sweep;
   KSP            coarse;
-  PC local; /* for an S that is not eliminated: of the rank's own block */
+  PC             local;             /* for an S that is not eliminated: of the rank's own block */
   Vec            cell[2], facet[2]; /* the two parts of the input and the output, without arrays of their own */
   Vec            coarseB, coarseX;
 } PC_HDGCoupled;
@@ -172,7 +172,9 @@ static PetscErrorCode PCView_HDGCoupled(PC pc, PetscViewer viewer)
   if (!ascii || !coupled->facet[IN]) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(PetscViewerASCIIPushTab(viewer));
   if (coupled->sweep) PetscCall(HDGSweepView(coupled->sweep, "cell pressures eliminated; facet pressures", viewer));
-  else PetscCall(PetscViewerASCIIPrintf(viewer, "stretched cells: a wider S, with an incomplete factorization on each rank (prefix %s)\n", ((PetscObject)coupled->local)->prefix));
+  else
+    PetscCall(PetscViewerASCIIPrintf(viewer, "stretched cells: a wider S, with an incomplete factorization on each rank (prefix %s)\n",
+                                     ((PetscObject)coupled->local)->prefix));
   if (coupled->darcy.laplacian) PetscCall(HDGCoarseView(coupled->coarse, "Darcy term", viewer));
   else PetscCall(PetscViewerASCIIPrintf(viewer, "Darcy term: left out, as none was supplied or it would not pay\n"));
   PetscCall(PetscViewerASCIIPopTab(viewer));

@@ -26,7 +26,7 @@ typedef struct {
   Mat cellInverse; /* inv(S_pp) */
   Mat extension;   /* inv(S_pp) S_p,pbar */
   Mat facet;       /* S_pbar,pbar - S_pbar,p extension */
-  Mat whole; /* S itself, in place of the three, if its cell unknowns are coupled to their neighbours' */
+  Mat whole;       /* S itself, in place of the three, if its cell unknowns are coupled to their neighbours' */
 } HDGElimination;
 
 /* The term transfer inv(laplacian) transfer' that is added to inv(S). Both are NULL where there is none. */

@@ -1,4 +1,5 @@
 #include "pc/sweep.h"
+#include "sys/block.h"
 #include "sys/failure.h"
 #include "sys/traffic.h"
 #include <petscsf.h>
@@ -7,6 +8,8 @@
 /* After a breakdown the factorization starts again, with the diagonal raised by a fraction that grows from the first to the last. */
 #define FIRST_SHIFT 1e-3
 #define LAST_SHIFT  1e3
+/* Ranks that smooth side by side overshoot where they meet, unless the diagonal blocks there are raised by this fraction. */
+#define INTERFACE_DAMPING 0.1
 
 struct HDGSweep_ {
   const HDGSweepKernels *kernels;
@@ -134,7 +137,7 @@ static PetscErrorCode TriangleFill(HDGSweep sweep, const Blocks *A, const Blocks
     PetscCall(PetscArraycpy(diagonal, &A->values[(A->start[i + 1] - length) * size], length * size));
     for (PetscInt j = 0; j < n; j++) diagonal[j * n + j] *= 1 + sweep->shift;
     if (other->count && other->start[i + 1] > other->start[i])
-      for (size_t j = 0; j < size; j++) diagonal[j] *= 1 + TUNE("L1", 0);
+      for (size_t j = 0; j < size; j++) diagonal[j] *= 1 + INTERFACE_DAMPING;
   }
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -214,8 +217,7 @@ static PetscErrorCode CreateHalo(HDGSweep sweep, const Blocks *own, const Blocks
   PetscCall(PetscSFCreate(sweep->comm, &sweep->sf));
   PetscCall(PetscSFSetGraphLayout(sweep->sf, layout, ghosts / sweep->blockSize, NULL, PETSC_OWN_POINTER, globalColumns));
   PetscCall(PetscLayoutDestroy(&layout));
-  PetscCallMPI(MPI_Type_contiguous((int)(sweep->blockSize * sweep->copies), MPIU_SCALAR, &sweep->block));
-  PetscCallMPI(MPI_Type_commit(&sweep->block));
+  PetscCall(HDGBlockTypeCreate(sweep->blockSize * sweep->copies, &sweep->block));
   PetscCall(RowsFromBlocks(sweep, other, PETSC_FALSE, &sweep->ghost));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
@@ -278,7 +280,7 @@ PetscErrorCode HDGSweepDestroy(HDGSweep *handle)
   PetscCall(RowsDestroy(&sweep->upper));
   PetscCall(RowsDestroy(&sweep->own));
   PetscCall(RowsDestroy(&sweep->ghost));
-  if (sweep->sf) PetscCallMPI(MPI_Type_free(&sweep->block));
+  if (sweep->sf) PetscCall(HDGBlockTypeDestroy(&sweep->block));
   PetscCall(PetscSFDestroy(&sweep->sf));
   PetscCall(PetscFree(sweep->ghostValues));
   PetscCall(HDGAlignedDestroy(&sweep->work));

@@ -3,53 +3,64 @@
 #include "sys/lanes.h"
 
 #define MAX_COPIES 3
+/* The results of blocks up to this size stay in registers. */
+#define SMALL_BLOCK       9
+#define PREFETCH_DISTANCE 512
 /* A pivot this small, relative to the largest before it in its block, is taken for a breakdown. */
 #define SMALLEST_PIVOT 1e-13
 
-/* work[copy][row of the block] = the product of the blocks from first up to end with the source. */
-HDG_INLINE void MultiplyBlocks(PetscInt n, PetscInt copies, const HDGRows *rows, int first, int end, const PetscScalar *source, PetscScalar *work)
+/* sum[copy] = rows i to i + LANES of the product of the blocks from first up to end with the source. */
+HDG_INLINE void MultiplyBlocks(PetscInt n, PetscInt copies, HDGRows rows, int first, int end, PetscInt i, const PetscScalar *source, Lanes sum[])
 {
-  const PetscInt padded = (n + LANES - 1) / LANES * LANES;
+  Lanes other[MAX_COPIES] = {{0}}; /* a second chain of additions hides their latency */
 
-  for (PetscInt i = 0; i < n; i += LANES) {
-    Lanes sum[2][MAX_COPIES] = {{{0}}}; /* two chains of additions hide their latency */
+  for (PetscInt c = 0; c < copies; c++) sum[c] = (Lanes){0};
+  for (size_t k = first; k < (size_t)end; k++) {
+    const float       *block = &rows.values[k * n * n + i];
+    const PetscScalar *x     = &source[(size_t)rows.column[k] * n * copies];
 
-    for (int k = first; k < end; k++) {
-      const float       *block = &rows->values[(size_t)k * n * n + i];
-      const PetscScalar *x     = &source[(size_t)rows->column[k] * n * copies];
-      PetscInt           j     = 0;
-
-      for (; j + 1 < n; j += 2)
-        for (PetscInt h = 0; h < 2; h++)
-          for (PetscInt c = 0; c < copies; c++) sum[h][c] += Widen(&block[(j + h) * n]) * x[(j + h) * copies + c];
-      for (PetscInt c = 0; j < n && c < copies; c++) sum[0][c] += Widen(&block[j * n]) * x[j * copies + c];
-    }
-    for (PetscInt c = 0; c < copies; c++) *(Lanes *)&work[c * padded + i] = sum[0][c] + sum[1][c];
+    __builtin_prefetch(block + PREFETCH_DISTANCE);
+    if (n > 4) __builtin_prefetch(block + PREFETCH_DISTANCE + 16);
+    for (PetscInt j = 0; j < n / 2; j++)
+      for (PetscInt c = 0; c < copies; c++) {
+        sum[c] += Widen(&block[2 * j * n]) * x[2 * j * copies + c];
+        other[c] += Widen(&block[(2 * j + 1) * n]) * x[(2 * j + 1) * copies + c];
+      }
+    for (PetscInt c = 0; n % 2 && c < copies; c++) sum[c] += Widen(&block[(n - 1) * n]) * x[(n - 1) * copies + c];
   }
+  for (PetscInt c = 0; c < copies; c++) sum[c] += other[c];
 }
 
-HDG_INLINE void MultiplySized(PetscInt n, PetscInt copies, const HDGRows *rows, const HDGRowJob *jobPointer, PetscScalar *restrict work)
+HDG_INLINE void Finish(PetscInt size, HDGRowJob job, size_t offset, PetscScalar *restrict product)
 {
-  const HDGRowJob job    = *jobPointer;
-  const PetscInt  padded = n == 1 ? 1 : (n + LANES - 1) / LANES * LANES;
+  if (job.in)
+    for (PetscInt i = 0; i < size; i++) product[i] += job.inFactor * job.in[offset + i];
+  for (PetscInt i = 0; i < size; i++) job.out[offset + i] = product[i];
+  if (job.sum)
+    for (PetscInt i = 0; i < size; i++) job.sum[offset + i] += product[i];
+}
 
-  for (int r = 0, first = 0; r < rows->count; first = rows->end[r++]) {
-    const size_t offset              = (size_t)rows->row[r] * n * copies;
-    PetscScalar  scalars[MAX_COPIES] = {0};
+HDG_INLINE void MultiplySized(PetscInt n, PetscInt copies, const HDGRows *rowsPointer, const HDGRowJob *jobPointer, PetscScalar *restrict work)
+{
+  const HDGRows   rows = *rowsPointer;
+  const HDGRowJob job  = *jobPointer;
 
-    if (n > 1) MultiplyBlocks(n, copies, rows, first, rows->end[r], job.source, work);
-    else
-      for (int k = first; k < rows->end[r]; k++)
-        for (PetscInt c = 0; c < copies; c++) scalars[c] += rows->values[k] * job.source[(size_t)rows->column[k] * copies + c];
-    for (PetscInt i = 0; i < n; i++)
-      for (PetscInt c = 0; c < copies; c++) {
-        const size_t entry = offset + i * copies + c;
-        PetscScalar  value = job.factor * (n > 1 ? work[c * padded + i] : scalars[c]);
+  for (int r = 0, first = 0; r < rows.count; first = rows.end[r++]) {
+    PetscScalar  small[SMALL_BLOCK * MAX_COPIES] = {0};
+    PetscScalar *product                         = __builtin_constant_p(n) && n <= SMALL_BLOCK ? small : work;
 
-        if (job.in) value += job.inFactor * job.in[entry];
-        job.out[entry] = value;
-        if (job.sum) job.sum[entry] += value;
-      }
+    for (int k = first; n == 1 && k < rows.end[r]; k++)
+      for (PetscInt c = 0; c < copies; c++) product[c] += job.factor * rows.values[k] * job.source[(size_t)rows.column[k] * copies + c];
+    for (PetscInt i = 0; n > 1 && i < n; i += LANES) {
+      Lanes sum[MAX_COPIES];
+
+      MultiplyBlocks(n, copies, rows, first, rows.end[r], i, job.source, sum);
+      for (PetscInt c = 0; c < copies; c++) sum[c] *= job.factor;
+      for (PetscInt lane = 0; lane < LANES; lane++)
+        for (PetscInt c = 0; c < copies; c++)
+          if (product == work || i + lane < n) product[(i + lane) * copies + c] = sum[c][lane];
+    }
+    Finish(n * copies, job, (size_t)rows.row[r] * n * copies, product);
   }
 }
 
@@ -70,6 +81,9 @@ HDG_INLINE void MultiplyCopies(PetscInt copies, const HDGRows *rows, const HDGRo
     break;
   case 6:
     MultiplySized(6, copies, rows, job, work);
+    break;
+  case 9:
+    MultiplySized(9, copies, rows, job, work);
     break;
   default:
     MultiplySized(rows->blockSize, copies, rows, job, work);

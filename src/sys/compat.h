@@ -33,7 +33,7 @@ typedef void *HDGContainerContext;
   #define HDGContainerSetDestroy       PetscContainerSetUserDestroy
 #else
   #if PETSC_VERSION_LT(3, 25, 0)
-typedef void **HDGContainerContext;
+typedef void           **HDGContainerContext;
   #else
 typedef PetscCtxRt HDGContainerContext;
   #endif

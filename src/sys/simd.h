@@ -4,18 +4,6 @@
 
 #include "sys/compat.h"
 
-#include <stdlib.h>
-#define TUNE(name, value) \
-  __extension__({ \
-    static double v_; \
-    static int    s_; \
-    if (!s_) { \
-      s_ = 1; \
-      v_ = getenv("T_" name) ? atof(getenv("T_" name)) : (value); \
-    } \
-    v_; \
-  })
-
 typedef enum { HDG_ISA_GENERIC, HDG_ISA_AVX2, HDG_ISA_AVX512 } HDGInstructionSet;
 extern const char *const HDGInstructionSets[];
 

@@ -1,6 +1,8 @@
 """The default solver's iteration counts."""
+import numpy as np
 import pytest
 
+import grids
 from grids import box
 from harness import EXAMPLES, MESHES, needs_muparser, solve
 
@@ -41,3 +43,63 @@ def test_ranks(kind):
 @pytest.mark.parametrize("degree", [1, 3, 4])
 def test_degrees(degree):
     assert iterations(solve(SQUARE, f"-hdg_degree {degree}")) <= 26
+
+
+def tensor_grid(tmp_path, kind, counts, grade=lambda x, y: (x, y)):
+    """The unit square with counts[0] by counts[1] boxes, then mapped."""
+    shape = [n + 1 for n in counts]
+    nodes = np.array([grade(i / counts[0], j / counts[1]) for i, j in np.ndindex(*shape)])
+    cells = [np.ravel_multi_index(cell.T, shape)
+             for origin in np.ndindex(*counts) for cell in grids.cells_of_box(kind, np.array(origin), None)]
+    return grids.write(tmp_path / "grid.msh", nodes, cells)
+
+
+@pytest.mark.parametrize("kind", ["tri", "quad"])
+@pytest.mark.parametrize("counts, grade, limit", [
+    ((400, 4), lambda x, y: (100 * x, y), 35),
+    ((16, 16), lambda x, y: (x, (1 + np.tanh(8 * y - 4) / np.tanh(4)) / 2), 45),
+    ((24, 24), lambda x, y: (10 * x, y), 70),
+    ((8, 80), lambda x, y: (x, y), 70),
+], ids=["long", "graded", "stretched channel", "stretched square"])
+def test_hard_geometries(tmp_path, kind, counts, grade, limit):
+    report = solve(tensor_grid(tmp_path, kind, counts, grade), grids.exact("4*y*(1-y),0", "0-8*x", "0,0"))
+    assert iterations(report) <= limit
+    assert report["error"]["velocity_l2"] < 1e-6 * report["velocity_l2"]
+
+
+@pytest.mark.parametrize("kind, height, ranks", [("tri", 0.05, 3), ("tet", 0.1, 2), ("hex", 0.01, 1)])
+def test_thin_cells_get_the_wider_schur_complement(kind, height, ranks):
+    dim = grids.dimension(kind)
+    report = solve(box(kind, 3), "-dm_plex_box_upper", "1," * (dim - 1) + str(height), grids.linear(dim),
+                   "-hdg_bc out -hdg_bc_out_type traction -hdg_bc_out_where x<1e-9 -ksp_view -ksp_rtol 1e-10",
+                   "-hdg_bc_out_value", "0,-1" if dim == 2 else "0,0,-1", "-malloc_debug -malloc_dump", ranks=ranks)
+    assert "stretched cells" in report["stdout"] and " bytes " not in report["stdout"]
+    assert report["error"]["velocity_l2"] < 1e-6 * report["velocity_l2"]
+
+
+@pytest.mark.parametrize("kind", ["tri", "hex"])
+def test_units_do_not_matter(kind):
+    dim = grids.dimension(kind)
+
+    def cavity(length, viscosity, speed):
+        report = solve(box(kind, 12 // (dim - 1)), "-dm_plex_box_upper", ",".join([str(length)] * dim),
+                       f"-hdg_viscosity {viscosity} -hdg_boundary_velocity "
+                       f"{speed}*(y>0.999*{length})*sin(pi*x/{length})^2{',0' * (dim - 1)}")
+        return iterations(report), report["velocity_l2"] / speed / length**(dim / 2)
+
+    count, norm = cavity(1, 1, 1)
+    for units in (1e6, 1e21, 1e-10), (1e-6, 1e-3, 1e3):
+        assert cavity(*units) == (pytest.approx(count, abs=1), pytest.approx(norm, rel=1e-7))
+
+
+@pytest.mark.parametrize("sigma", [1, 1e3, 1e5, 1e8])
+@pytest.mark.parametrize("outlet", ["", "-hdg_bc lid,out -hdg_bc_out_type traction -hdg_bc_out_where y<-0.999"])
+def test_reaction(sigma, outlet):
+    assert iterations(solve(SQUARE, f"-hdg_reaction {sigma}", outlet)) <= 45
+
+
+def test_the_soft_side_of_a_viscosity_jump_is_accurate():
+    """A stiff block moves fast along a soft layer. Its forces dwarf the layer's, whose flow must be resolved all the same."""
+    flow = "y<0.5?y:0.5+1e-6*(y-0.5),0"
+    report = solve(box("tri", 16), "-hdg_viscosity y<0.5?1:1e6", grids.exact(flow, "0", "0,0"))
+    assert report["error"]["velocity_l2"] < 1e-5 * report["velocity_l2"]
