@@ -4,7 +4,7 @@ import re
 import pytest
 
 from harness import refuse, solve
-from pctools import HAVE_HYPRE, box, counts, needs_hypre, needs_mumps
+from pctools import HAVE_HYPRE, INTEGER, box, counts, needs_hypre, needs_mumps
 
 FAST = 26  # iterations within which the fast path solves the small cavity
 ALGEBRAIC = 50 if HAVE_HYPRE else 100
@@ -49,6 +49,11 @@ def test_defaults_leave_the_options_database_alone():
 def test_options_override_the_amg_defaults():
     stdout = plain("-ksp_view -fieldsplit_ubar_pc_type hypre -fieldsplit_ubar_pc_hypre_boomeramg_P_max 7")["stdout"]
     assert "max elements per row 7" in stdout
+
+
+@needs_hypre
+@pytest.mark.skipif(INTEGER == ">i8", reason="Euclid has no 64-bit indices")
+def test_another_kind_of_hypre():
     assert "Euclid" in plain("-ksp_view -pc_hdgstokes_schur element -fieldsplit_p_pc_hypre_type euclid")["stdout"]
 
 

@@ -57,7 +57,8 @@ def assert_close(actual, expected, tolerance):
 
 @pytest.mark.parametrize("dim, simplex", CELLS)
 def test_full_and_condensed_schur_complements_agree(dim, simplex):
-    full, condensed = (export(box(dim, 3 if dim == 2 else 1 if simplex else 2, simplex), "-hdg_equilibrate 0 -hdg_condense", c) for c in (0, 1))
+    mesh = box(dim, 3 if dim == 2 else 1 if simplex else 2, simplex)
+    full, condensed = (export(mesh, "-hdg_equilibrate 0 -hdg_condense", c) for c in (0, 1))
     assert not blocks(full)[2].count_nonzero() and len(full.fields[0]) > len(condensed.fields[0])
     assert_close(schur_complement(condensed), schur_complement(full), 1e-10)
 
@@ -95,7 +96,7 @@ def test_definite_forms_with_multigrid_blocks(ranks):
     system = export(box(2, 2), operators=[choice(*pair) for pair in pairs], ranks=ranks)
     for (schur, _), operator in zip(pairs, system.operators):
         assert_close(operator, operator.T, 1e-5 if schur == "coupled" else 1e-11)  # its cycles are single precision
-        # The constant pressure, which is in the matrix's kernel, may stand out: the Darcy term is all but singular there.
+        # The constant pressure may stand out: the Darcy term is all but singular on it.
         values = la.eigvalsh(operator + operator.T)
         assert values[0] > 1e-5 * values[-2]
 
