@@ -47,7 +47,6 @@ HDGUnknowns HDGUnknownsOf(const HDGStokes *hdg, const PetscScalar array[])
 {
   PetscScalar *x = (PetscScalar *)array;
 
-  if (!x) return (HDGUnknowns){.velocity = PETSC_TRUE, .pressure = PETSC_TRUE}; /* a rank with no unknowns */
   return (HDGUnknowns){
       .velocity = PETSC_TRUE, .pressure = PETSC_TRUE, .u = x + hdg->layout.ubar, .p = x + hdg->layout.p, .pbar = x + hdg->layout.pbar};
 }

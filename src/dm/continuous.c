@@ -44,7 +44,7 @@ static PetscBool SameNode(const Node *a, const Node *b)
 static PetscErrorCode TabulateNodes(const HDGElement *e, Nodes *nodes, PetscInt *count, PetscReal traces[], PetscReal vertices[])
 {
   const PetscInt nf = e->nf, nv = e->shape->vertices;
-  PetscInt       nodeOf[MAX_NODES];
+  PetscInt       nodeOf[MAX_NODES] = {0};
   PetscReal     *lagrange;
 
   PetscFunctionBegin;
@@ -52,7 +52,6 @@ static PetscErrorCode TabulateNodes(const HDGElement *e, Nodes *nodes, PetscInt 
   for (PetscInt t = 0; t < e->nt; t++) {
     nodes->node[*count] = DescribeNode(e, t / nf, t % nf, &vertices[*count * nv]);
     if (t < nf && nodes->node[*count].corners > 2) nodes->interior[t] = nodes->interiorCount++;
-    nodeOf[t] = 0;
     while (nodeOf[t] < *count && !SameNode(&nodes->node[nodeOf[t]], &nodes->node[*count])) nodeOf[t]++;
     if (nodeOf[t] == *count) (*count)++;
   }

@@ -67,7 +67,7 @@ static PetscErrorCode SolveRoughly(Mat A, const HDGSpace *space, PetscScalar val
   PetscCall(KSPSetTolerances(ksp, PERMEABILITY_TOLERANCE, 0, PETSC_DEFAULT, PERMEABILITY_ITERATIONS));
   PetscCall(KSPSetOperators(ksp, A, A));
   PetscCall(KSPGetPC(ksp, &pc));
-  PetscCall(HDGSetDefaultAMG(pc, 0.25));
+  PetscCall(HDGSetDefaultAMG(pc, HDG_LINEAR_THRESHOLD));
   PetscCall(KSPSetFromOptions(ksp));
   PetscCall(KSPSolve(ksp, b, x));
   PetscCall(VecGetArray(x, &array));

@@ -99,7 +99,7 @@ static void AddCellNorms(const HDGMesh *mesh, const PetscScalar flow[], PetscInt
   PetscReal          inverse[3][3], jacobian = 0;
 
   for (PetscInt q = 0; q < e->rule.n; q++) {
-    PetscScalar value[3], divergence = 0;
+    PetscScalar value[3] = {0}, divergence = 0;
 
     if (!q || !e->shape->simplex) jacobian = HDGMapMeasure(geometry, &e->rule, q, inverse) / e->rule.weights[q];
     VelocityAt(mesh, flow, cell, &e->rule, q, value);

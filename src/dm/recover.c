@@ -86,7 +86,7 @@ static PetscErrorCode Recover(HDGStokes *hdg, const PetscScalar x[], PetscScalar
 {
   const HDGMesh      *mesh   = &hdg->mesh;
   const HDGFlowLayout layout = HDGFlowLayoutOf(mesh);
-  PetscScalar        *p      = flow ? flow + layout.pressure : NULL;
+  PetscScalar        *p      = flow + layout.pressure;
   HDGApplication      job    = {.in = HDGUnknownsOf(hdg, x), .out = {.velocity = PETSC_TRUE}, .velocity = flow, .pressure = p};
   PetscReal          *means;
 

@@ -125,7 +125,7 @@ static PetscErrorCode AssembleEliminated(const HDGStokes *hdg, HDGElimination *e
   HDGStencil     inverses[2], extensions[2];
 
   PetscFunctionBegin;
-  for (PetscInt g = 0; g < mesh->groupCount; g++) {
+  for (PetscInt g = 0; g < 2; g++) { /* a group that is not there has no cells */
     const HDGGroup *group = &mesh->groups[g];
 
     PetscCall(HDGStencilCreate(group->count, group->element.np, group->element.np, group->firstPressure, PETSC_FALSE, &inverses[g]));

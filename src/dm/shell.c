@@ -238,7 +238,7 @@ static PetscErrorCode MultiplyBlock(Mat gradient, PetscBool transpose, Vec x, Ve
   p             = transpose ? out : (PetscScalar *)in;
   velocity.u    = u;
   pressure.p    = p;
-  pressure.pbar = p ? p + hdg->mesh.pressureFunctions : NULL;
+  pressure.pbar = p + hdg->mesh.pressureFunctions;
   PetscCall(HDGApplyOperators(hdg, (HDGApplication){.in = transpose ? velocity : pressure, .out = transpose ? pressure : velocity}, PETSC_FALSE));
   PetscCall(VecRestoreArrayWrite(y, &out));
   PetscCall(VecRestoreArrayRead(x, &in));

@@ -38,7 +38,7 @@ static PetscErrorCode MatMultAdd_Stencils(Mat A, Vec x, Vec add, Vec y)
     PetscCall(PetscSFBcastEnd(s->sf, s->block, in, s->local + s->owned, MPI_REPLACE));
   }
   PetscCall(VecGetArray(y, &out));
-  for (PetscInt i = 0; i < s->count; i++) s->kernels->multiply(&s->stencils[i], s->components, columns, add ? out : NULL, out);
+  for (PetscInt i = 0; i < s->count; i++) s->kernels->multiply(&s->stencils[i], s->components, columns, (PetscBool)(add != NULL), out);
   PetscCall(VecRestoreArray(y, &out));
   PetscCall(VecRestoreArrayRead(x, &in));
   PetscFunctionReturn(PETSC_SUCCESS);

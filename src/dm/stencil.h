@@ -24,7 +24,7 @@ PetscErrorCode HDGStencilCreate(PetscInt count, PetscInt m, PetscInt n, PetscInt
 
 /* The column vector has a spare entry before its first, for the columns numbered -1. */
 typedef struct {
-  void (*multiply)(const HDGStencil *, PetscInt components, const PetscScalar columns[], const PetscScalar add[], PetscScalar rows[]);
+  void (*multiply)(const HDGStencil *, PetscInt components, const PetscScalar columns[], PetscBool add, PetscScalar rows[]);
   void (*addTransposed)(const HDGStencil *, PetscInt components, const PetscScalar rows[], PetscScalar columns[]);
 } HDGStencilKernels;
 

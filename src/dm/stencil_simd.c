@@ -11,7 +11,8 @@ typedef struct {
 } Sizes;
 
 typedef struct {
-  const PetscScalar *in, *add;
+  PetscBool          add;
+  const PetscScalar *in;
   PetscScalar       *out;
 } Vectors;
 
@@ -34,7 +35,7 @@ HDG_INLINE void MultiplyChunk(Sizes s, const HDGStencil *stencil, size_t item, P
     for (PetscInt c = 0; c < s.components; c++) {
       const ptrdiff_t place = (s.transposed ? columns[first + k] : row + first + k) * s.components + c;
 
-      v.out[place] = (v.add ? v.add[place] : 0) + factor * sum[k][c];
+      v.out[place] = (v.add ? v.out[place] : 0) + factor * sum[k][c];
     }
 }
 
@@ -78,14 +79,14 @@ HDG_INLINE void Dispatch(PetscBool transposed, const HDGStencil *stencil, PetscI
 #undef SPECIALIZE
 }
 
-static void Multiply(const HDGStencil *stencil, PetscInt components, const PetscScalar columns[], const PetscScalar add[], PetscScalar rows[])
+static void Multiply(const HDGStencil *stencil, PetscInt components, const PetscScalar columns[], PetscBool add, PetscScalar rows[])
 {
-  Dispatch(PETSC_FALSE, stencil, components, (Vectors){columns, add, rows});
+  Dispatch(PETSC_FALSE, stencil, components, (Vectors){add, columns, rows});
 }
 
 static void AddTransposed(const HDGStencil *stencil, PetscInt components, const PetscScalar rows[], PetscScalar columns[])
 {
-  Dispatch(PETSC_TRUE, stencil, components, (Vectors){rows, columns, columns});
+  Dispatch(PETSC_TRUE, stencil, components, (Vectors){PETSC_TRUE, rows, columns});
 }
 
 const HDGStencilKernels HDG_SIMD_NAME(HDGStencils) = {Multiply, AddTransposed};

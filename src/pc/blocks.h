@@ -16,6 +16,9 @@ PetscErrorCode PCCreate_HDGCoupled(PC pc);
 PetscErrorCode PCHDGAuxiliarySetLevels(PC pc, HDGLevels *levels);
 PetscErrorCode PCHDGCoupledSetParts(PC pc, HDGElimination *elimination, HDGDarcy *darcy);
 
+/* The strength threshold for operators of degree 1. It must exceed 1/4, the diagonal coupling of a stretched bilinear cell. */
+#define HDG_LINEAR_THRESHOLD 0.3
+
 /* Makes pc one symmetric AMG cycle: BoomerAMG, or GAMG in a PETSc without hypre. Set pc's prefix first; the user's options win. */
 PetscErrorCode HDGSetDefaultAMG(PC pc, PetscReal strongThreshold);
 

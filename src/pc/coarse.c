@@ -15,7 +15,7 @@ PetscErrorCode HDGCoarseSetUp(PC owner, const char prefix[], Mat A, KSP *ksp)
     PetscCall(KSPSetType(*ksp, KSPPREONLY));
     PetscCall(KSPSetOperators(*ksp, A, A));
     PetscCall(KSPGetPC(*ksp, &pc));
-    PetscCall(HDGSetDefaultAMG(pc, 0.25));
+    PetscCall(HDGSetDefaultAMG(pc, HDG_LINEAR_THRESHOLD));
     PetscCall(KSPSetFromOptions(*ksp));
   } else PetscCall(KSPSetOperators(*ksp, A, A));
   PetscCall(KSPSetUp(*ksp));

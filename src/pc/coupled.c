@@ -116,7 +116,7 @@ static PetscErrorCode PlaceWindows(const PC_HDGCoupled *coupled, PetscInt which,
   PetscFunctionBegin;
   PetscCall(VecGetLocalSize(coupled->cell[which], &cells));
   PetscCall(VecPlaceArray(coupled->cell[which], array));
-  PetscCall(VecPlaceArray(coupled->facet[which], array ? array + cells : NULL));
+  PetscCall(VecPlaceArray(coupled->facet[which], array + cells));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 

@@ -11,8 +11,8 @@
 typedef struct HDGSweep_ *HDGSweep;
 
 /* For vectors with `copies` values for each row of A. Without withMatrix there is no HDGSweepResidual(). */
-PetscErrorCode HDGSweepCreate(Mat A, PetscInt copies, PetscBool withMatrix, HDGSweep *sweep);
-PetscErrorCode HDGSweepDestroy(HDGSweep *sweep);
+PetscErrorCode HDGSweepCreate(Mat A, PetscInt copies, PetscBool withMatrix, HDGSweep *result);
+PetscErrorCode HDGSweepDestroy(HDGSweep *handle);
 PetscErrorCode HDGSweepView(HDGSweep sweep, const char title[], PetscViewer viewer);
 /* x = inv(M) b with the rank's own factorization M; x may be b. If sum is not NULL, x is added to it too. */
 PetscErrorCode HDGSweepSolve(HDGSweep sweep, Vec b, Vec x, Vec sum);

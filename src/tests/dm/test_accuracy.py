@@ -100,7 +100,7 @@ def test_numbering_orientation_and_ranks_do_not_matter(tmp_path, kind, ranks):
 @pytest.mark.parametrize("stress", ["gradient", "symmetric"])
 @pytest.mark.parametrize("kind", ["mixed", "tet", "hex"])
 def test_rotation_does_not_matter(tmp_path, kind, stress):
-    """A force of constant direction, growing with the distance from the origin, between slip walls and one fixed one."""
+    """A force of one direction, growing with the distance from the origin, between slip walls and a fixed one."""
     dim = dimension(kind)
     nodes, cells = grids.grid(kind, 3)
     norms = []

@@ -60,7 +60,8 @@ def tensor_grid(tmp_path, kind, counts, grade=lambda x, y: (x, y)):
     ((16, 16), lambda x, y: (x, (1 + np.tanh(8 * y - 4) / np.tanh(4)) / 2), 45),
     ((24, 24), lambda x, y: (10 * x, y), 70),
     ((8, 80), lambda x, y: (x, y), 70),
-], ids=["long", "graded", "stretched channel", "stretched square"])
+    ((24, 24), lambda x, y: (100 * x, y), 200),
+], ids=["long", "graded", "stretched channel", "stretched square", "very stretched"])
 def test_hard_geometries(tmp_path, kind, counts, grade, limit):
     report = solve(tensor_grid(tmp_path, kind, counts, grade), grids.exact("4*y*(1-y),0", "0-8*x", "0,0"))
     assert iterations(report) <= limit
@@ -99,7 +100,7 @@ def test_reaction(sigma, outlet):
 
 
 def test_the_soft_side_of_a_viscosity_jump_is_accurate():
-    """A stiff block moves fast along a soft layer. Its forces dwarf the layer's, whose flow must be resolved all the same."""
+    """A stiff block slides on a soft layer. Its terms dwarf the layer's, whose flow must be resolved all the same."""
     flow = "y<0.5?y:0.5+1e-6*(y-0.5),0"
     report = solve(box("tri", 16), "-hdg_viscosity y<0.5?1:1e6", grids.exact(flow, "0", "0,0"))
     assert report["error"]["velocity_l2"] < 1e-5 * report["velocity_l2"]
