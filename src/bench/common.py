@@ -43,22 +43,22 @@ def launcher(ranks: int) -> list[str]:
     return [*shlex.split(config["MPIEXEC"]), "-n", str(ranks)]
 
 
-def run(command: Sequence[object], ranks: int = 1, statuses: Sequence[int] = (0,)) -> str:
-    """Runs a program and returns what it printed."""
+def run(command: Sequence[object], ranks: int = 1, statuses: Sequence[int] = (0,), **variables: str) -> str:
+    """Runs a program, with further environment variables, and returns what it printed."""
     words = [*launcher(ranks), *map(str, command)]
     if not Path(str(command[0])).exists():
         raise RunFailed(f"{command[0]} is missing: run `make programs`")
     with tempfile.TemporaryDirectory() as session:  # runs that share Open MPI's folder remove it under one another
         result = subprocess.run(words, capture_output=True, text=True, errors="replace", stdin=subprocess.DEVNULL,
-                                env={**ENVIRONMENT, **os.environ, "OMPI_MCA_orte_tmpdir_base": session})
+                                env={**ENVIRONMENT, **variables, **os.environ, "OMPI_MCA_orte_tmpdir_base": session})
     if result.returncode not in statuses:
         raise RunFailed(result.stderr.strip() or f"{shlex.join(words)} ended with status {result.returncode}")
     return result.stdout
 
 
-def query(command: Sequence[object], ranks: int = 1) -> Report:
+def query(command: Sequence[object], ranks: int = 1, **variables: str) -> Report:
     """Runs a program whose last line is JSON."""
-    return json.loads(run(command, ranks).splitlines()[-1])
+    return json.loads(run(command, ranks, (0,), **variables).splitlines()[-1])
 
 
 def solve(options: Sequence[object], ranks: int = 1) -> Report:

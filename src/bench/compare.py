@@ -10,6 +10,8 @@ paper, stock and mumps run in a program that links PETSc alone and loads the ass
 and memory therefore hold no mesh and no assembly, while those of hdgstokes and taylor-hood are of the whole process.
 Their matrix has no stored zeros, and has the scaling and the penalty that suit them best. That is the unscaled system,
 whose residual reaches 1e-8 sooner than the scaled one on which hdgstokes stops.
+The driver keeps freed memory and asks for huge pages, so all four baselines get the same through GLIBC_TUNABLES. That
+can raise their peaks; run with GLIBC_TUNABLES set and empty to see them with the usual allocator.
 """
 import argparse
 import importlib.util
@@ -24,6 +26,8 @@ from common import Report
 SOLVERS = ("hdgstokes", "paper", "stock", "mumps", "taylor-hood")
 PROGRAMS = common.BUILD / "bench"
 GMRES = "-ksp_type gmres -ksp_gmres_restart 100 -ksp_pc_side right -ksp_rtol 1e-8 -ksp_max_it 500 -pc_type fieldsplit"
+ALLOCATOR = ":".join(f"glibc.malloc.{setting}" for setting in
+                     ("hugetlb=1", "mmap_max=0", f"trim_threshold={2**64 - 1}", f"top_pad={2**26}"))
 # Of the four choices of scaling and penalty, the one on which the paper's recipe and the stock solver do best.
 BASELINE_SYSTEM = {
     "triangles": "-hdg_equilibrate 0",
@@ -73,9 +77,11 @@ class Cavity:
         options = [*solver_options(solver, self.dimension), *self.arguments.baseline.split()]
         if solver == "taylor-hood":
             script = Path(__file__).with_name("taylor_hood.py")
-            return common.query([sys.executable, script, self.cells, self.exported("corners"), *options])
+            return common.query([sys.executable, script, self.cells, self.exported("corners"), *options],
+                                GLIBC_TUNABLES=ALLOCATOR)
         solution = ["-solution", self.folder / "solution"]
-        report = common.query([PROGRAMS / "plain_solve", "-system", self.exported("system"), *solution, *options])
+        report = common.query([PROGRAMS / "plain_solve", "-system", self.exported("system"), *solution, *options],
+                              GLIBC_TUNABLES=ALLOCATOR)
         report.update(common.query([*self.system, *solution]))
         report["solver"]["residual"] = report["residual"]
         return report
