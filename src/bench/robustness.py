@@ -107,7 +107,10 @@ def measure(case: Case, options: list[str], ranks: int) -> tuple[list[object], b
     try:
         problem = case.options()
     except RunFailed as refusal:
-        return [case.name, str(refusal).splitlines()[0].replace("hdgstokes: error:", "refused:"), "", "", "", ""], True
+        if "hdgstokes: error: " not in str(refusal):
+            raise
+        common.progress(str(refusal))
+        return [case.name, "refused", "", "", "", ""], True
     report = common.solve([*problem, *options], ranks)
     solver = report["solver"]
     kept = case.limit is None or (solver["converged"] and solver["iterations"] <= case.limit)
