@@ -122,9 +122,10 @@ static PetscErrorCode Return(const HDGStokes *hdg, const HDGUnknowns *y, Broadca
 
 static void RunBatches(const HDGStokes *hdg, const HDGApplication *job, PetscInt first, PetscInt end)
 {
-  const HDGApplyKernels *kernels = HDG_SIMD_SELECT(HDGApply, hdg->isa);
+  const HDGApplyKernels *stored = HDG_SIMD_SELECT(HDGApply, hdg->isa), *affine = HDG_SIMD_SELECT(HDGAffine, hdg->isa);
 
-  for (PetscInt i = first; i < end; i++) kernels->apply(&hdg->mesh.batches[i], job, hdg->work.values);
+  for (const HDGBatch *batch = &hdg->mesh.batches[first]; batch < &hdg->mesh.batches[end]; batch++)
+    (HDGIsAppliedFromGeometry(batch) && !job->load && !job->velocity ? affine : stored)->apply(batch, job, hdg->work.values);
 }
 
 PetscErrorCode HDGApplyOperators(HDGStokes *hdg, HDGApplication job, PetscBool data)

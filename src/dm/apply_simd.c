@@ -1,23 +1,10 @@
 /* The condensed operator of a batch of cells: solve for the cell velocity, then test it. The load and the recovery use it too. */
-#include "dm/dense.h"
-#include "dm/kernels.h"
-
-/* Cells meet the facets in the order of their numbers, so the ones that follow are fetched early. */
-#define FACETS_AHEAD 32
-
-/* Passed by value, so that the common elements get code with constant loop bounds. */
-typedef struct {
-  PetscInt dim, copies, facets, nf, nu, np;
-  PetscInt nt, columns, rows;
-} Sizes;
-
-typedef struct {
-  Lanes *ubar, *p, *pbar;
-} Unknowns;
+#include "dm/gather.h"
+#include "dm/products.h"
 
 /* The parts of HDGStorage. */
 typedef struct {
-  const Lanes     *uScale, *pScale, *pbarScale, *normal, *factor, *coupling, *divergence, *penalty;
+  const Lanes     *normal, *factor, *coupling, *divergence, *penalty;
   const PetscReal *trace;
 } Operator;
 
@@ -26,110 +13,6 @@ static size_t WorkSize(const HDGGroup *group)
   const HDGElement *e = &group->element;
 
   return 3 * (size_t)(e->dim + 1) * e->nt + 2 * (size_t)e->dim * e->nu + 3 * (size_t)e->np * (e->np + 1);
-}
-
-HDG_INLINE PetscScalar *Locate(PetscScalar *owned, PetscScalar *rest, PetscInt ownedBlocks, PetscInt block, PetscInt size)
-{
-  return block < ownedBlocks ? &owned[block * size] : &rest[(block - ownedBlocks) * size];
-}
-
-HDG_INLINE void Move(PetscBool gather, PetscScalar *stored, Lanes *local, PetscInt lane)
-{
-  if (gather) ((PetscScalar *)local)[lane] = *stored;
-  else *stored += ((PetscScalar *)local)[lane];
-}
-
-/* Reads the batch's unknowns from the rank's, or adds them to the rank's. Memory is idle meanwhile, so each direction also fetches
-   half of the next batch's data. */
-HDG_INLINE void Transfer(Sizes n, PetscBool gather, const HDGBatch *batch, const HDGApplication *job, Unknowns local)
-{
-  const HDGGroup   *group         = batch->group;
-  const HDGUnknowns stored        = gather ? job->in : job->out;
-  const PetscInt    firstPressure = group->firstPressure + (batch->first - group->first) * n.np;
-  const PetscInt    ahead         = group->storage.size / (2 * LANES * n.facets) + 1;
-  const Lanes      *next          = (const Lanes *)batch->data + group->storage.size + (gather ? 0 : ahead * LANES * n.facets);
-
-  for (PetscInt lane = 0; lane < batch->count; lane++) {
-    for (PetscInt f = 0; f < n.facets; f++, next += ahead) {
-      const HDGLink   link  = batch->links[lane * batch->linkStride + f];
-      const PetscInt *place = &group->element.permutation[link.orientation * n.nf];
-
-      for (PetscInt i = 0; i < ahead; i += 8 / LANES) __builtin_prefetch(&next[i], 0, 2);
-      if (stored.velocity) {
-        PetscScalar *u = Locate(stored.u, stored.uExtra, job->ownedSlots, link.slot, n.dim * n.nf);
-
-        for (PetscInt i = 0; i < n.dim * n.nf; i += 8) __builtin_prefetch(&u[FACETS_AHEAD * n.dim * n.nf + i]);
-        for (PetscInt i = 0; i < n.nf; i++)
-          for (PetscInt c = 0; c < n.dim; c++) Move(gather, &u[place[i] * n.dim + c], &local.ubar[c * n.nt + f * n.nf + i], lane);
-      }
-      if (stored.pressure) {
-        PetscScalar *pbar = Locate(stored.pbar, stored.pbarGhost, job->ownedFacets, link.facet, n.nf);
-
-        __builtin_prefetch(&pbar[FACETS_AHEAD * n.nf]);
-        for (PetscInt i = 0; i < n.nf; i++) Move(gather, &pbar[place[i]], &local.pbar[f * n.nf + i], lane);
-      }
-    }
-    for (PetscInt i = 0; stored.pressure && i < n.np; i++) Move(gather, &stored.p[firstPressure + lane * n.np + i], &local.p[i], lane);
-  }
-}
-
-HDG_INLINE void Scale(Sizes n, Operator op, PetscBool velocity, PetscBool pressure, Unknowns x)
-{
-  for (PetscInt f = 0; velocity && f < n.facets; f++)
-    for (PetscInt c = 0; c < n.dim; c++)
-      for (PetscInt i = 0; i < n.nf; i++) x.ubar[c * n.nt + f * n.nf + i] *= op.uScale[f];
-  for (PetscInt f = 0; pressure && f < n.facets; f++)
-    for (PetscInt i = 0; i < n.nf; i++) x.pbar[f * n.nf + i] *= op.pbarScale[f];
-  for (PetscInt i = 0; pressure && i < n.np; i++) x.p[i] *= *op.pScale;
-}
-
-/* A matrix with an entry for each lane, or one that all lanes share. */
-typedef struct {
-  const Lanes     *own;
-  const PetscReal *shared;
-  PetscInt         rowStride, columnStride;
-} Matrix;
-
-HDG_INLINE void AddRows(PetscInt copies, PetscInt height, PetscInt m, PetscInt n, PetscBool shared, Matrix A, PetscInt first, const Lanes *x,
-                        Lanes *y)
-{
-  Lanes sum[3][3];
-
-  for (PetscInt i = 0; i < height; i++)
-    for (PetscInt c = 0; c < copies; c++) sum[i][c] = y[c * m + first + i];
-  HDG_KEEP_LOOP
-  for (PetscInt j = 0; j < n; j++)
-    for (PetscInt i = 0; i < height; i++) {
-      const PetscInt entry = (first + i) * A.rowStride + j * A.columnStride;
-
-      for (PetscInt c = 0; c < copies; c++) {
-        if (shared) sum[i][c] += A.shared[entry] * x[c * n + j];
-        else sum[i][c] += A.own[entry] * x[c * n + j];
-      }
-    }
-  for (PetscInt i = 0; i < height; i++)
-    for (PetscInt c = 0; c < copies; c++) y[c * m + first + i] = sum[i][c];
-}
-
-/* y[copy] += A x[copy] for an m by n matrix. Three rows at a time share the loads of x and hide the latency of the additions. */
-HDG_INLINE void AddProduct(PetscInt copies, PetscInt m, PetscInt n, PetscBool shared, Matrix A, const Lanes *x, Lanes *y)
-{
-  HDG_KEEP_LOOP
-  for (PetscInt i = 0; i + 3 <= m; i += 3) AddRows(copies, 3, m, n, shared, A, i, x, y);
-  if (m % 3 == 1) AddRows(copies, 1, m, n, shared, A, m - 1, x, y);
-  if (m % 3 == 2) AddRows(copies, 2, m, n, shared, A, m - 2, x, y);
-}
-
-/* y = inv(L) x, or inv(L') x. */
-HDG_INLINE void MultiplyByFactor(Sizes n, Operator op, PetscBool transposed, const Lanes *x, Lanes *y)
-{
-  for (PetscInt i = 0; i < n.columns; i++) {
-    Lanes sum[3] = {{0}};
-
-    for (PetscInt j = transposed ? i : 0; j < (transposed ? n.columns : i + 1); j++)
-      for (PetscInt c = 0; c < n.copies; c++) sum[c] += op.factor[transposed ? Packed(j) + i : Packed(i) + j] * x[c * n.columns + j];
-    for (PetscInt c = 0; c < n.copies; c++) y[c * n.columns + i] = sum[c];
-  }
 }
 
 static void SubtractLoad(const HDGBatch *batch, const PetscScalar load[], Lanes *force)
@@ -150,7 +33,7 @@ HDG_INLINE void Lift(Sizes n, Operator op, const HDGBatch *batch, const HDGAppli
   LanesZero(n.dim * n.nu, force);
   AddProduct(n.dim, n.nu, n.nt, PETSC_TRUE, (Matrix){NULL, op.trace, 1, n.nu}, traction, force);
   if (job->load) SubtractLoad(batch, job->load, force);
-  MultiplyByFactor(n, op, PETSC_FALSE, force, z);
+  MultiplyByFactor(n.copies, n.columns, op.factor, PETSC_FALSE, force, z);
   if (job->in.velocity) AddProduct(n.copies, n.columns, n.rows, PETSC_FALSE, (Matrix){op.coupling, NULL, n.rows, 1}, x.ubar, z);
   for (PetscInt j = 0; j < n.dim * n.nu; j++) {
     Lanes sum = z[j];
@@ -216,38 +99,22 @@ HDG_INLINE void TestPressure(Sizes n, Operator op, Lanes *ubar, const Lanes *z, 
   }
 }
 
-HDG_INLINE Unknowns TakeUnknowns(Sizes n, Lanes **work)
-{
-  Lanes *all = Take(work, (n.dim + 1) * n.nt + n.np);
-
-  return (Unknowns){all, all + n.dim * n.nt, all + n.dim * n.nt + n.np};
-}
-
 HDG_INLINE void ApplySized(Sizes n, const HDGBatch *batch, const HDGApplication *job, Lanes *work)
 {
   const HDGStorage *s    = &batch->group->storage;
   const Lanes      *data = (const Lanes *)batch->data;
-  const Operator    op   = {&data[s->uScale],   &data[s->pScale],     &data[s->pbarScale], &data[s->normal],           &data[s->factor],
-                            &data[s->coupling], &data[s->divergence], &data[s->penalty],   batch->group->element.trace};
-  const Unknowns    x = TakeUnknowns(n, &work), y = TakeUnknowns(n, &work);
-  Lanes            *z = Take(&work, n.dim * n.nu), *u = work;
+  const Operator op = {&data[s->normal], &data[s->factor], &data[s->coupling], &data[s->divergence], &data[s->penalty], batch->group->element.trace};
+  const Unknowns x = TakeUnknowns(n, &work), y = TakeUnknowns(n, &work);
+  Lanes         *z = Take(&work, n.dim * n.nu), *u = work;
 
-  if (!job->in.velocity || !job->in.pressure || batch->count < LANES) LanesZero((n.dim + 1) * n.nt + n.np, x.ubar);
-  Transfer(n, PETSC_TRUE, batch, job, x);
-  Scale(n, op, job->in.velocity, job->in.pressure, x);
+  Gather(n, batch, job, s->size, x);
   Lift(n, op, batch, job, x, y.ubar, z, work);
   if (job->velocity) RemoveDivergence(batch, x.p, z, work);
-  if (job->velocity || job->out.pressure) MultiplyByFactor(n, op, PETSC_TRUE, z, u);
+  if (job->velocity || job->out.pressure) MultiplyByFactor(n.copies, n.columns, op.factor, PETSC_TRUE, z, u);
   if (job->velocity) StoreCellFields(batch, job, u, x.p);
   if (job->out.velocity) TestVelocity(n, op, x.ubar, z, y.ubar);
   if (job->out.pressure) TestPressure(n, op, x.ubar, z, u, y);
-  Scale(n, op, job->out.velocity, job->out.pressure, y);
-  Transfer(n, PETSC_FALSE, batch, job, y);
-}
-
-HDG_INLINE Sizes SizesOf(PetscInt dim, PetscInt copies, PetscInt facets, PetscInt nf, PetscInt nu, PetscInt np)
-{
-  return (Sizes){dim, copies, facets, nf, nu, np, facets * nf, dim / copies * nu, dim / copies * facets * nf};
+  Scatter(n, batch, job, s->size, y);
 }
 
 /* Large elements have long loops, and gain little from constant bounds. */

@@ -18,13 +18,19 @@ static HDGStorage StorageOf(const HDGElement *e, HDGStokesStress stress)
 {
   HDGStorage s = {.copies = stress == HDGSTOKES_STRESS_SYMMETRIC ? 1 : e->dim};
 
-  s.columns    = e->dim / s.copies * e->nu;
-  s.rows       = e->dim / s.copies * e->nt;
-  s.uScale     = Reserve(&s, e->shape->facets);
-  s.pbarScale  = Reserve(&s, e->shape->facets);
-  s.pScale     = Reserve(&s, 1);
-  s.normal     = Reserve(&s, e->dim * e->nt);
+  s.columns   = e->dim / s.copies * e->nu;
+  s.rows      = e->dim / s.copies * e->nt;
+  s.uScale    = Reserve(&s, e->shape->facets);
+  s.pbarScale = Reserve(&s, e->shape->facets);
+  s.pScale    = Reserve(&s, 1);
+  if (e->shape->simplex) {
+    s.cofactor    = Reserve(&s, e->dim * e->dim);
+    s.diffusivity = Reserve(&s, 1);
+    s.sidePenalty = Reserve(&s, e->shape->facets);
+  }
   s.factor     = Reserve(&s, s.columns * (s.columns + 1) / 2);
+  s.affineSize = s.size;
+  s.normal     = Reserve(&s, e->dim * e->nt);
   s.coupling   = Reserve(&s, s.columns * s.rows);
   s.divergence = Reserve(&s, e->np * e->dim * e->nu);
   s.penalty    = Reserve(&s, e->nt);
@@ -34,8 +40,11 @@ static HDGStorage StorageOf(const HDGElement *e, HDGStokesStress stress)
 static HDGBatch BatchAt(const HDGStokes *hdg, const HDGGroup *group, PetscInt first)
 {
   const HDGMesh *mesh  = &hdg->mesh;
-  HDGBatch       batch = {
-            group, first, PetscMin(hdg->lanes, group->first + group->count - first), PETSC_FALSE, HDGLinksOf(mesh, first), mesh->facets.stride, NULL};
+  HDGBatch       batch = {.group      = group,
+                          .first      = first,
+                          .count      = PetscMin(hdg->lanes, group->first + group->count - first),
+                          .links      = HDGLinksOf(mesh, first),
+                          .linkStride = mesh->facets.stride};
 
   for (PetscInt k = 0; k < batch.count * batch.linkStride; k++)
     if (batch.links[k].facet >= mesh->facets.owned) batch.halo = PETSC_TRUE;
@@ -45,7 +54,7 @@ static HDGBatch BatchAt(const HDGStokes *hdg, const HDGGroup *group, PetscInt fi
 PetscErrorCode HDGBatchesSetUp(HDGStokes *hdg)
 {
   HDGMesh *mesh     = &hdg->mesh;
-  size_t   workSize = 0, offset = 0;
+  size_t   workSize = 0, dataSize = 0, offset = 0;
 
   PetscFunctionBegin;
   PetscCall(HDGGetInstructionSet(HDGComm(hdg), &hdg->isa));
@@ -53,6 +62,7 @@ PetscErrorCode HDGBatchesSetUp(HDGStokes *hdg)
   for (PetscInt g = 0; g < mesh->groupCount; g++) {
     mesh->groups[g].storage = StorageOf(&mesh->groups[g].element, hdg->stress);
     workSize                = PetscMax(workSize, HDG_SIMD_SELECT(HDGApply, hdg->isa)->workSize(&mesh->groups[g]));
+    workSize                = PetscMax(workSize, HDG_SIMD_SELECT(HDGAffine, hdg->isa)->workSize(&mesh->groups[g]));
   }
   PetscCall(PetscMalloc1(mesh->cellCount / hdg->lanes + mesh->groupCount, &mesh->batches));
   for (PetscInt halo = 0; halo < 2; halo++)
@@ -62,9 +72,9 @@ PetscErrorCode HDGBatchesSetUp(HDGStokes *hdg)
 
         if ((PetscInt)batch.halo != halo) continue;
         mesh->batches[mesh->batchCount++] = batch;
-        hdg->dataSize += (size_t)group->storage.size * hdg->lanes;
+        dataSize += (size_t)group->storage.size * hdg->lanes;
       }
-  PetscCall(HDGAlignedCreate(hdg->dataSize, &hdg->data));
+  PetscCall(HDGAlignedCreate(dataSize, &hdg->data));
   PetscCall(HDGAlignedCreate(workSize * hdg->lanes, &hdg->work));
   for (HDGBatch *batch = mesh->batches; batch < mesh->batches + mesh->batchCount; batch++) {
     batch->data = hdg->data.values + offset;
@@ -129,7 +139,7 @@ typedef struct {
   PetscScalar *vertices, *viscosity, *reaction, *penalty, *raised, *pDiagonal, *pbarDiagonal, *work;
 } Buffers;
 
-static PetscErrorCode BuildBatch(HDGStokes *hdg, const HDGBatch *batch, const Buffers *b, HDGFailure *failure)
+static PetscErrorCode BuildBatch(HDGStokes *hdg, HDGBatch *batch, const Buffers *b, HDGFailure *failure)
 {
   HDGMesh           *mesh   = &hdg->mesh;
   const HDGShape    *shape  = batch->group->element.shape;
@@ -155,6 +165,9 @@ static PetscErrorCode BuildBatch(HDGStokes *hdg, const HDGBatch *batch, const Bu
     if (hdg->alpha > 0) b->penalty[lane] = hdg->alpha * (hdg->stress == HDGSTOKES_STRESS_SYMMETRIC ? 2 : 1) / HDGCellSize(mesh, c);
   }
   if (failure->failed) PetscFunctionReturn(PETSC_SUCCESS);
+  batch->affine = shape->simplex;
+  for (PetscInt i = hdg->lanes; varies && i < batch->group->element.rule.n * hdg->lanes; i++)
+    if (b->viscosity[i] != b->viscosity[i - hdg->lanes]) batch->affine = PETSC_FALSE;
   HDG_SIMD_SELECT(HDGBuild, hdg->isa)->build(batch, &input, b->work);
   for (PetscInt lane = 0; lane < batch->count; lane++) {
     const PetscInt c = batch->first + lane;

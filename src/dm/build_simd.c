@@ -13,9 +13,11 @@
 typedef struct {
   const HDGElement *element;
   const HDGStorage *storage;
+  const HDGTable   *rule; /* for the viscous terms and the divergence */
+  const PetscReal  *lift;
   Lanes            *gradient; /* [function][direction][point], times the root of viscosity and weight */
   Lanes            *normal;   /* [facet][direction][point], scaled so that its product with gradient is the flux */
-  Lanes            *measure;  /* [point] */
+  Lanes            *measure;  /* [point of the element's rule] */
   Lanes            *area;     /* [trace] */
   Lanes            *matrix;   /* [column][column] */
   Lanes            *flux;     /* [row][column]: moments of the viscous flux */
@@ -35,7 +37,7 @@ static size_t WorkSize(const HDGGroup *group)
 static void MapGradients(Cells *cells, const HDGCellInput *input, Lanes *divergence)
 {
   const HDGElement *e    = cells->element;
-  const HDGTable   *rule = &e->rule;
+  const HDGTable   *rule = cells->rule;
   const PetscInt    dim = e->dim, nu = e->nu, nq = rule->n;
   Lanes             cofactor[3][3], determinant = HDGJacobian(e, rule, 0, (const Lanes *)input->vertices, cofactor);
 
@@ -45,8 +47,7 @@ static void MapGradients(Cells *cells, const HDGCellInput *input, Lanes *diverge
     Lanes root, scale;
 
     if (!e->shape->simplex) determinant = HDGJacobian(e, rule, q, (const Lanes *)input->vertices, cofactor);
-    cells->measure[q] = rule->weights[q] * cells->sign * determinant;
-    root              = cells->measure[q];
+    root = cells->measure[q] = rule->weights[q] * cells->sign * determinant;
     if (input->viscosity) root *= ((const Lanes *)input->viscosity)[q];
     root  = LanesSqrt(root);
     scale = root / determinant;
@@ -66,6 +67,7 @@ static void MapGradients(Cells *cells, const HDGCellInput *input, Lanes *diverge
       for (PetscInt c = 0; c < dim; c++) cells->normal[(f * dim + c) * nq + q] = normal[c] * scale / rule->weights[q];
     }
   }
+  for (PetscInt q = 0; e->shape->simplex && q < e->rule.n; q++) cells->measure[q] = e->rule.weights[q] * cells->sign * determinant;
 }
 
 static void MapNormals(Cells *cells, const HDGCellInput *input, Lanes *normals)
@@ -84,7 +86,7 @@ static void MapNormals(Cells *cells, const HDGCellInput *input, Lanes *normals)
 /* (nu grad u, grad v), or (2 nu eps(u), eps(v)) where the components are coupled. */
 static void IntegrateViscousForm(Cells *cells)
 {
-  const PetscInt dim = cells->element->dim, nu = cells->element->nu, nq = cells->element->rule.n, n = cells->storage->columns;
+  const PetscInt dim = cells->element->dim, nu = cells->element->nu, nq = cells->rule->n, n = cells->storage->columns;
 
   LanesZero(n * n, cells->matrix);
   for (PetscInt a = 0; a < n; a += nu) AddGram(nu, dim * nq, cells->gradient, &cells->matrix[a * n + a], n);
@@ -98,7 +100,7 @@ static void IntegrateViscousForm(Cells *cells)
 static void IntegrateFlux(Cells *cells, PetscInt f)
 {
   const HDGElement *e   = cells->element;
-  const PetscInt    dim = e->dim, nu = e->nu, nq = e->rule.n, n = cells->storage->columns, components = n / nu;
+  const PetscInt    dim = e->dim, nu = e->nu, nq = cells->rule->n, n = cells->storage->columns, components = n / nu;
   const Lanes      *normal = &cells->normal[f * dim * nq];
   Lanes            *values = cells->scratch; /* [row component][point][column] */
 
@@ -120,7 +122,7 @@ static void IntegrateFlux(Cells *cells, PetscInt f)
 
       LanesZero(n, row);
       for (PetscInt q = 0; q < nq; q++) {
-        const PetscReal lift = e->lift[t * nq + q];
+        const PetscReal lift = cells->lift[t * nq + q];
 
         for (PetscInt j = 0; lift != 0 && j < n; j++) row[j] += lift * values[(a * nq + q) * n + j];
       }
@@ -274,12 +276,25 @@ static void MeasurePressureDiagonal(Cells *cells, const Lanes data[], const HDGC
   }
 }
 
+static void StoreGeometry(const Cells *cells, const HDGCellInput *input, Lanes data[])
+{
+  const HDGElement *e = cells->element;
+  const HDGStorage *s = cells->storage;
+  Lanes             cofactor[3][3], determinant = HDGJacobian(e, &e->rule, 0, (const Lanes *)input->vertices, cofactor);
+
+  for (PetscInt r = 0; r < e->dim; r++)
+    for (PetscInt c = 0; c < e->dim; c++) data[s->cofactor + r * e->dim + c] = cells->sign * cofactor[r][c];
+  data[s->diffusivity] = cells->sign / determinant;
+  if (input->viscosity) data[s->diffusivity] *= *(const Lanes *)input->viscosity;
+  for (PetscInt f = 0; f < e->shape->facets; f++) data[s->sidePenalty + f] = data[s->penalty + f * e->nf] / e->traceNodes.weights[f * e->nf];
+}
+
 static void Build(const HDGBatch *batch, const HDGCellInput *input, PetscScalar workArray[])
 {
   const HDGElement *e    = &batch->group->element;
   const HDGStorage *s    = &batch->group->storage;
   Lanes            *data = (Lanes *)batch->data, *work = (Lanes *)workArray;
-  Cells             cells = {.element = e, .storage = s};
+  Cells cells = {.element = e, .storage = s, .rule = batch->affine ? &e->affineRule : &e->rule, .lift = batch->affine ? e->affineLift : e->lift};
 
   cells.gradient = Take(&work, e->nu * e->dim * e->rule.n);
   cells.normal   = Take(&work, e->shape->facets * e->dim * e->rule.n);
@@ -299,6 +314,7 @@ static void Build(const HDGBatch *batch, const HDGCellInput *input, PetscScalar 
   AddFacetTerms(&cells, &data[s->penalty]);
   Condense(&cells, data);
   MeasurePressureDiagonal(&cells, data, input);
+  if (batch->affine) StoreGeometry(&cells, input, data);
 }
 
 const HDGBuildKernels HDG_SIMD_NAME(HDGBuild) = {WorkSize, Build};

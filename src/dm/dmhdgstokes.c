@@ -58,7 +58,6 @@ static PetscErrorCode Reset(HDGStokes *hdg)
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++) PetscCall(PetscFree(arrays[i]));
   }
   *mesh         = (HDGMesh){0};
-  hdg->dataSize = 0;
   PetscCall(HDGAlignedDestroy(&hdg->data));
   PetscCall(HDGAlignedDestroy(&hdg->work));
   PetscCall(PetscFree2(hdg->uScale, hdg->pbarScale));

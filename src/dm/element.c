@@ -127,6 +127,31 @@ static PetscErrorCode TabulateLift(HDGElement *element, PetscInt order)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* On a simplex the derivatives of the velocity lie in the pressure space, whose basis is orthogonal. Its few functions then serve
+   as the points of a rule: 4 in place of 27 on a tetrahedron of degree 2. */
+static PetscErrorCode TabulateAffineRule(HDGElement *element)
+{
+  const HDGTable *rule  = &element->rule;
+  HDGTable       *table = &element->affineRule;
+  const PetscInt  np = element->np, derivatives = element->dim * element->nu;
+
+  PetscFunctionBegin;
+  PetscCall(HDGTableCreate(element, np, element->pressure.nodes, table));
+  for (PetscInt i = 0; i < np; i++) {
+    table->weights[i] = element->shape->volume * element->pressure.weights[i];
+    for (PetscInt j = 0; j < np; j++) table->pressure[i * np + j] = i == j;
+    for (PetscInt j = 0; j < derivatives; j++) {
+      PetscReal sum = 0;
+
+      for (PetscInt q = 0; q < rule->n; q++) sum += rule->weights[q] * rule->pressure[q * np + i] * rule->velocityGradient[q * derivatives + j];
+      table->velocityGradient[i * derivatives + j] = sum / table->weights[i];
+    }
+  }
+  PetscCall(PetscMalloc1(element->nt * np, &element->affineLift));
+  PetscCall(FacetMoments(element, &element->pressure, element->affineLift));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscInt TurnedCorner(PetscInt corners, PetscInt orientation, PetscInt corner)
 {
   return (orientation / 2 + (orientation % 2 ? corners - corner : corner)) % corners;
@@ -189,6 +214,7 @@ PetscErrorCode HDGElementCreate(const HDGShape *shape, PetscInt degree, HDGEleme
   PetscCall(FacetMoments(element, &element->velocity, element->trace));
   for (PetscInt i = 0; i < element->nt * element->nu; i++) element->trace[i] /= element->traceNodes.weights[i / element->nu];
   PetscCall(TabulateLift(element, order));
+  if (shape->simplex) PetscCall(TabulateAffineRule(element));
   TabulatePermutations(element);
   for (PetscInt f = 0; f < shape->facets; f++) HDGShapeFacetNormal(shape, f, element->normal[f]);
   PetscFunctionReturn(PETSC_SUCCESS);
@@ -196,8 +222,8 @@ PetscErrorCode HDGElementCreate(const HDGShape *shape, PetscInt degree, HDGEleme
 
 PetscErrorCode HDGElementDestroy(HDGElement *element)
 {
-  HDGTable *const tables[] = {&element->rule,       &element->fineRule,         &element->linearRule,      &element->corners,
-                              &element->traceNodes, &element->boundary[0].cell, &element->boundary[1].cell};
+  HDGTable *const tables[] = {&element->rule,    &element->fineRule,   &element->linearRule,       &element->affineRule,
+                              &element->corners, &element->traceNodes, &element->boundary[0].cell, &element->boundary[1].cell};
 
   PetscFunctionBegin;
   for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(tables); i++) PetscCall(HDGTableDestroy(tables[i]));
@@ -205,6 +231,7 @@ PetscErrorCode HDGElementDestroy(HDGElement *element)
     PetscCall(PetscFree(element->boundary[i].weights));
     PetscCall(PetscFree(element->boundary[i].values));
   }
+  PetscCall(PetscFree(element->affineLift));
   PetscCall(PetscFree3(element->trace, element->lift, element->permutation));
   PetscCall(HDGBasisDestroy(&element->velocity));
   PetscCall(HDGBasisDestroy(&element->pressure));

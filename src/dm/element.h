@@ -34,12 +34,14 @@ typedef struct {
   HDGTable        rule;        /* for the operator */
   HDGTable        fineRule;    /* for data and errors */
   HDGTable        linearRule;  /* for the degree-1 operators */
+  HDGTable        affineRule;  /* on simplices: coefficients in the pressure basis stand for values, which is exact for gradients */
   HDGTable        corners;     /* at the vertices */
   HDGTable        traceNodes;  /* at the facet nodes, with the facet functions' weights */
   HDGFacetRule    boundary[2]; /* for boundary data, and a coarser one to estimate its error */
   PetscReal       normal[HDG_MAX_FACETS][3];
   PetscReal      *trace;       /* [trace][velocity function]: the coefficients of the function's traces */
   PetscReal      *lift;        /* [trace][point of rule]: facet moments of the polynomial fitted to values at the points */
+  PetscReal      *affineLift;  /* the same for affineRule */
   PetscInt       *permutation; /* [orientation][facet function as the cell sees it]: its place in the facet */
 } HDGElement;
 

@@ -94,7 +94,6 @@ typedef struct {
   PetscInt   generation;
   PetscReal *uScale, *pbarScale; /* [facet]: physical value over unknown */
   PetscInt64 raisedCells;
-  size_t     dataSize;
 
   /* What the last right-hand side was made of, which the recovery needs too. */
   PetscInt     loadGeneration;

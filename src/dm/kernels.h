@@ -15,8 +15,11 @@ typedef struct {
   PetscInt copies;                    /* of the velocity matrix: dim, or 1 if the components are coupled */
   PetscInt columns, rows;             /* cell and facet velocities in one copy */
   PetscInt uScale, pScale, pbarScale; /* [facet], [1], [facet]: physical value over unknown */
-  PetscInt normal;                    /* [component][trace]: integral of a facet function times the normal */
+  PetscInt cofactor, diffusivity;     /* on simplices, [direction][component] and [1]: |det J| inv(J), and the viscosity over |det J| */
+  PetscInt sidePenalty;               /* on simplices, [facet]: the penalty over the weight of a facet function */
   PetscInt factor;                    /* inv(L), its lower triangle by rows */
+  PetscInt affineSize;                /* the operator of an affine batch reads no further */
+  PetscInt normal;                    /* [component][trace]: integral of a facet function times the normal */
   PetscInt coupling;                  /* [column][row]: Y for ubar, transposed */
   PetscInt divergence;                /* [pressure function][component][function]: Y for p */
   PetscInt penalty;                   /* [trace] */
@@ -45,6 +48,7 @@ typedef struct {
   const HDGLink  *links;        /* [cell][facet] */
   PetscInt        linkStride;
   PetscScalar    *data;
+  PetscBool       affine; /* simplices, each with a constant viscosity */
 } HDGBatch;
 
 typedef struct {
@@ -100,6 +104,11 @@ typedef struct {
   void (*uncondensed)(const HDGBatch *, PetscScalar rows[], PetscScalar work[]);
 } HDGMatrixKernels;
 
+static inline PetscBool HDGIsAppliedFromGeometry(const HDGBatch *batch)
+{
+  return (PetscBool)(batch->affine && batch->group->storage.copies > 1);
+}
+
 static inline PetscInt HDGUncondensedColumns(const HDGElement *e)
 {
   return e->dim * (e->nu + e->nt) + e->np + e->nt;
@@ -107,6 +116,7 @@ static inline PetscInt HDGUncondensedColumns(const HDGElement *e)
 
 HDG_SIMD_DECLARE(HDGBuildKernels, HDGBuild);
 HDG_SIMD_DECLARE(HDGApplyKernels, HDGApply);
+HDG_SIMD_DECLARE(HDGApplyKernels, HDGAffine); /* takes no load and recovers nothing */
 HDG_SIMD_DECLARE(HDGMatrixKernels, HDGMatrix);
 
 #endif

@@ -22,9 +22,11 @@ static PetscErrorCode GetCurrent(Mat A, Shell **shell)
 /* The least traffic of an application, for the benchmarks: the cell data, the links, and the vectors. */
 static PetscErrorCode LogTraffic(const HDGStokes *hdg, PetscLogEvent event, PetscInt read, PetscInt written)
 {
-  const PetscLogDouble scalars = (PetscLogDouble)hdg->dataSize + read + 2.0 * written;
+  PetscLogDouble scalars = read + 2.0 * written;
 
   PetscFunctionBegin;
+  for (const HDGBatch *batch = hdg->mesh.batches; batch < hdg->mesh.batches + hdg->mesh.batchCount; batch++)
+    scalars += (PetscLogDouble)hdg->lanes * (HDGIsAppliedFromGeometry(batch) ? batch->group->storage.affineSize : batch->group->storage.size);
   PetscCall(HDGLogTraffic(event, scalars * sizeof(PetscScalar) + (PetscLogDouble)hdg->mesh.cellCount * hdg->mesh.facets.stride * sizeof(HDGLink)));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
