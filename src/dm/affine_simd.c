@@ -75,18 +75,15 @@ HDG_INLINE void SubtractViscousForces(Sizes n, const Geometry *g, const Lanes *u
 /* Solves for the cell velocity that the forces cause, and samples it. The two may share their gradients. */
 HDG_INLINE void SolveCell(Sizes n, const HDGElement *e, const Lanes *factor, Samples force, Samples velocity, Lanes *work)
 {
-  const PetscInt derivatives = n.np * n.dim;
-  Lanes         *u = Take(&work, n.dim * n.nu), *z = work;
+  const Matrix trace = SharedMatrix(n.nt, n.nu, e->trace), gradient = SharedMatrix(n.np * n.dim, n.nu, e->affineRule.velocityGradient);
+  Lanes       *u = Take(&work, n.dim * n.nu), *z = work;
 
-  LanesZero(n.dim * n.nu, u);
-  AddProduct(n.dim, n.nu, n.nt, PETSC_TRUE, (Matrix){NULL, e->trace, 1, n.nu}, force.trace, u);
-  AddProduct(n.dim, n.nu, derivatives, PETSC_TRUE, (Matrix){NULL, e->affineRule.velocityGradient, 1, n.nu}, force.gradient, u);
+  Product(n.dim, Transposed(trace), force.trace, INSERT_VALUES, u);
+  Product(n.dim, Transposed(gradient), force.gradient, ADD_VALUES, u);
   MultiplyByFactor(n.dim, n.nu, factor, PETSC_FALSE, u, z);
   MultiplyByFactor(n.dim, n.nu, factor, PETSC_TRUE, z, u);
-  LanesZero(n.dim * n.nt, velocity.trace);
-  LanesZero(n.dim * derivatives, velocity.gradient);
-  AddProduct(n.dim, n.nt, n.nu, PETSC_TRUE, (Matrix){NULL, e->trace, n.nu, 1}, u, velocity.trace);
-  AddProduct(n.dim, derivatives, n.nu, PETSC_TRUE, (Matrix){NULL, e->affineRule.velocityGradient, n.nu, 1}, u, velocity.gradient);
+  Product(n.dim, trace, u, INSERT_VALUES, velocity.trace);
+  Product(n.dim, gradient, u, INSERT_VALUES, velocity.gradient);
 }
 
 /* The momentum flux through each facet; y starts as the force on the traces. */

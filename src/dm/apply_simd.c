@@ -30,11 +30,10 @@ HDG_INLINE void Lift(Sizes n, Operator op, const HDGBatch *batch, const HDGAppli
 {
   for (PetscInt c = 0; c < n.dim; c++)
     for (PetscInt t = 0; t < n.nt; t++) traction[c * n.nt + t] = op.normal[c * n.nt + t] * x.pbar[t];
-  LanesZero(n.dim * n.nu, force);
-  AddProduct(n.dim, n.nu, n.nt, PETSC_TRUE, (Matrix){NULL, op.trace, 1, n.nu}, traction, force);
+  Product(n.dim, Transposed(SharedMatrix(n.nt, n.nu, op.trace)), traction, INSERT_VALUES, force);
   if (job->load) SubtractLoad(batch, job->load, force);
   MultiplyByFactor(n.copies, n.columns, op.factor, PETSC_FALSE, force, z);
-  if (job->in.velocity) AddProduct(n.copies, n.columns, n.rows, PETSC_FALSE, (Matrix){op.coupling, NULL, n.rows, 1}, x.ubar, z);
+  if (job->in.velocity) Product(n.copies, OwnMatrix(n.columns, n.rows, op.coupling), x.ubar, ADD_VALUES, z);
   for (PetscInt j = 0; j < n.dim * n.nu; j++) {
     Lanes sum = z[j];
 
@@ -81,16 +80,15 @@ HDG_INLINE void TestVelocity(Sizes n, Operator op, const Lanes *ubar, const Lane
 {
   for (PetscInt c = 0; c < n.dim; c++)
     for (PetscInt t = 0; t < n.nt; t++) y[c * n.nt + t] = op.penalty[t] * ubar[c * n.nt + t] - y[c * n.nt + t];
-  AddProduct(n.copies, n.rows, n.columns, PETSC_FALSE, (Matrix){op.coupling, NULL, 1, n.rows}, z, y);
+  Product(n.copies, Transposed(OwnMatrix(n.columns, n.rows, op.coupling)), z, ADD_VALUES, y);
 }
 
 /* The divergence, and the normal jump between cell and facet velocity. Overwrites ubar. */
 HDG_INLINE void TestPressure(Sizes n, Operator op, Lanes *ubar, const Lanes *z, const Lanes *u, Unknowns y)
 {
-  LanesZero(n.np, y.p);
-  AddProduct(1, n.np, n.dim * n.nu, PETSC_FALSE, (Matrix){op.divergence, NULL, n.dim * n.nu, 1}, z, y.p);
+  Product(1, OwnMatrix(n.np, n.dim * n.nu, op.divergence), z, INSERT_VALUES, y.p);
   for (PetscInt t = 0; t < n.dim * n.nt; t++) ubar[t] = -ubar[t];
-  AddProduct(n.dim, n.nt, n.nu, PETSC_TRUE, (Matrix){NULL, op.trace, n.nu, 1}, u, ubar);
+  Product(n.dim, SharedMatrix(n.nt, n.nu, op.trace), u, ADD_VALUES, ubar);
   for (PetscInt t = 0; t < n.nt; t++) {
     Lanes jump = {0};
 

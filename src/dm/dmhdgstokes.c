@@ -57,7 +57,7 @@ static PetscErrorCode Reset(HDGStokes *hdg)
 
     for (size_t i = 0; i < PETSC_STATIC_ARRAY_LENGTH(arrays); i++) PetscCall(PetscFree(arrays[i]));
   }
-  *mesh         = (HDGMesh){0};
+  *mesh = (HDGMesh){0};
   PetscCall(HDGAlignedDestroy(&hdg->data));
   PetscCall(HDGAlignedDestroy(&hdg->work));
   PetscCall(PetscFree2(hdg->uScale, hdg->pbarScale));

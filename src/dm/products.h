@@ -6,39 +6,54 @@
 
 /* A matrix with an entry for each lane, or one that all lanes share. */
 typedef struct {
+  PetscBool        isShared;
   const Lanes     *own;
   const PetscReal *shared;
-  PetscInt         rowStride, columnStride;
+  PetscInt         m, n, rowStride, columnStride;
 } Matrix;
 
-HDG_INLINE void AddRows(PetscInt copies, PetscInt height, PetscInt m, PetscInt n, PetscBool shared, Matrix A, PetscInt first, const Lanes *x,
-                        Lanes *y)
+HDG_INLINE Matrix OwnMatrix(PetscInt m, PetscInt n, const Lanes *rows)
+{
+  return (Matrix){PETSC_FALSE, rows, NULL, m, n, n, 1};
+}
+
+HDG_INLINE Matrix SharedMatrix(PetscInt m, PetscInt n, const PetscReal *rows)
+{
+  return (Matrix){PETSC_TRUE, NULL, rows, m, n, n, 1};
+}
+
+HDG_INLINE Matrix Transposed(Matrix A)
+{
+  return (Matrix){A.isShared, A.own, A.shared, A.n, A.m, A.columnStride, A.rowStride};
+}
+
+HDG_INLINE void MultiplyRows(PetscInt copies, Matrix A, PetscInt first, PetscInt height, const Lanes *x, InsertMode mode, Lanes *y)
 {
   Lanes sum[3][3];
 
   for (PetscInt i = 0; i < height; i++)
-    for (PetscInt c = 0; c < copies; c++) sum[i][c] = y[c * m + first + i];
+    for (PetscInt c = 0; c < copies; c++) sum[i][c] = mode == ADD_VALUES ? y[c * A.m + first + i] : (Lanes){0};
   HDG_KEEP_LOOP
-  for (PetscInt j = 0; j < n; j++)
+  for (PetscInt j = 0; j < A.n; j++)
     for (PetscInt i = 0; i < height; i++) {
       const PetscInt entry = (first + i) * A.rowStride + j * A.columnStride;
 
       for (PetscInt c = 0; c < copies; c++) {
-        if (shared) sum[i][c] += A.shared[entry] * x[c * n + j];
-        else sum[i][c] += A.own[entry] * x[c * n + j];
+        if (A.isShared) sum[i][c] += A.shared[entry] * x[c * A.n + j];
+        else sum[i][c] += A.own[entry] * x[c * A.n + j];
       }
     }
   for (PetscInt i = 0; i < height; i++)
-    for (PetscInt c = 0; c < copies; c++) y[c * m + first + i] = sum[i][c];
+    for (PetscInt c = 0; c < copies; c++) y[c * A.m + first + i] = sum[i][c];
 }
 
-/* y[copy] += A x[copy] for an m by n matrix. Three rows at a time share the loads of x and hide the latency of the additions. */
-HDG_INLINE void AddProduct(PetscInt copies, PetscInt m, PetscInt n, PetscBool shared, Matrix A, const Lanes *x, Lanes *y)
+/* y[copy] = or += A x[copy]. Three rows at a time share the loads of x and hide the latency of the additions. */
+HDG_INLINE void Product(PetscInt copies, Matrix A, const Lanes *x, InsertMode mode, Lanes *y)
 {
   HDG_KEEP_LOOP
-  for (PetscInt i = 0; i + 3 <= m; i += 3) AddRows(copies, 3, m, n, shared, A, i, x, y);
-  if (m % 3 == 1) AddRows(copies, 1, m, n, shared, A, m - 1, x, y);
-  if (m % 3 == 2) AddRows(copies, 2, m, n, shared, A, m - 2, x, y);
+  for (PetscInt i = 0; i + 3 <= A.m; i += 3) MultiplyRows(copies, A, i, 3, x, mode, y);
+  if (A.m % 3 == 1) MultiplyRows(copies, A, A.m - 1, 1, x, mode, y);
+  if (A.m % 3 == 2) MultiplyRows(copies, A, A.m - 2, 2, x, mode, y);
 }
 
 /* y[copy] = F x[copy], or F' x[copy], for a packed lower triangular F. */
