@@ -2,8 +2,11 @@
 #include "dm/continuous.h"
 
 /* Measured: a free cell is softer than one among its neighbours. */
-#define T_WEIGHT_2D 0.25
-#define T_WEIGHT_3D 0.17
+static PetscReal WeightOfT(const HDGShape *shape)
+{
+  if (shape->simplex) return shape->dim == 2 ? 0.2 : 0.13;
+  return shape->dim == 2 ? 0.25 : 0.17;
+}
 
 PetscErrorCode HDGProvideMass(DM dm, Mat *cell, Mat *facet)
 {
@@ -60,8 +63,7 @@ static HDGBlock ComputeSchur(HDGInserter *inserter, const HDGBatch *batch)
   PetscScalar      *weight = inserter->matrices[1].values;
 
   for (PetscInt lane = 0; lane < batch->count; lane++)
-    weight[lane] =
-        (e->dim == 2 ? T_WEIGHT_2D : T_WEIGHT_3D) * hdg->mesh.cells[batch->first + lane].viscosity / HDGEffectiveViscosity(hdg, batch->first + lane);
+    weight[lane] = WeightOfT(e->shape) * hdg->mesh.cells[batch->first + lane].viscosity / HDGEffectiveViscosity(hdg, batch->first + lane);
   inserter->kernels->schur(batch, weight, S.values, inserter->work.values);
   for (PetscInt lane = 0; lane < batch->count; lane++)
     for (PetscInt f = 0; f < e->shape->facets; f++) {

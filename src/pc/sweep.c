@@ -234,7 +234,7 @@ static PetscErrorCode ReadMatrix(HDGSweep sweep, Mat A, PetscBool withMatrix)
   if (parallel) PetscCall(MatMPIBAIJGetSeqBAIJ(A, &ownPart, &otherPart, &globalColumns));
   PetscCall(GetBlocks(ownPart, &own));
   PetscCall(GetBlocks(otherPart, &other));
-  PetscCall(Factor(sweep, &own, &other));
+  PetscCall(Factor(sweep, &own, withMatrix ? &other : &(Blocks){0})); /* only a smoother is damped */
   if (withMatrix) PetscCall(RowsFromBlocks(sweep, &own, PETSC_TRUE, &sweep->own));
   if (withMatrix && parallel) PetscCall(CreateHalo(sweep, &own, &other, globalColumns));
   PetscCall(RestoreBlocks(&own));

@@ -24,9 +24,30 @@ static PetscErrorCode CreateCorrection(const Cavity *cavity, const HDGProvider *
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The DM's transfers may be shells, and for all components. Another code holds the entries for one. */
+static PetscErrorCode AssembleTransfer(PetscInt copies, Mat *transfer)
+{
+  PetscInt first[2], end[2];
+  IS       sets[2];
+  Mat      entries;
+
+  PetscFunctionBeginUser;
+  PetscCall(MatConvert(*transfer, MATAIJ, MAT_INITIAL_MATRIX, &entries));
+  PetscCall(MatDestroy(transfer));
+  PetscCall(MatGetOwnershipRange(entries, &first[0], &end[0]));
+  PetscCall(MatGetOwnershipRangeColumn(entries, &first[1], &end[1]));
+  for (int i = 0; i < 2; i++)
+    PetscCall(ISCreateStride(PetscObjectComm((PetscObject)entries), (end[i] - first[i]) / copies, first[i], copies, &sets[i]));
+  PetscCall(MatCreateSubMatrix(entries, sets[0], sets[1], MAT_INITIAL_MATRIX, transfer));
+  for (int i = 0; i < 2; i++) PetscCall(ISDestroy(&sets[i]));
+  PetscCall(MatDestroy(&entries));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 static PetscErrorCode DataCreate(const Cavity *cavity, Data *data)
 {
   const HDGProvider *provider;
+  PetscInt           dim;
 
   PetscFunctionBeginUser;
   *data = (Data){0};
@@ -37,6 +58,9 @@ static PetscErrorCode DataCreate(const Cavity *cavity, Data *data)
   if (!provider->levels) PetscFunctionReturn(PETSC_SUCCESS);
   PetscCall(provider->levels(cavity->dm, &data->levels));
   PetscCall(provider->darcy(cavity->dm, &data->darcy));
+  PetscCall(DMGetDimension(cavity->dm, &dim));
+  PetscCall(AssembleTransfer(dim, &data->levels.transfers[0]));
+  if (data->darcy.transfer) PetscCall(AssembleTransfer(1, &data->darcy.transfer));
   PetscCall(CreateCorrection(cavity, provider, data));
   PetscFunctionReturn(PETSC_SUCCESS);
 }
