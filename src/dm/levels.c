@@ -1,6 +1,9 @@
 /* The nested velocity spaces: facets, continuous functions of the same degree, and continuous functions of degree 1. */
 #include "dm/continuous.h"
 
+/* A mesh is finely divided when more than this share of its facets lies between ranks. */
+#define INTERFACE_SHARE 0.02
+
 static PetscErrorCode CreateTraceTransfer(const HDGStokes *hdg, const HDGContinuous *coarse, Mat *transfer)
 {
   HDGStencil stencil;
@@ -87,20 +90,33 @@ static PetscErrorCode AssembleLevels(const HDGStokes *hdg, PetscInt components, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+/* The large penalty of simplices leaves the continuous functions of high degree to a level of their own. On triangles that pays
+   only where the facets' smoother is cut into many pieces. */
+static PetscErrorCode NeedsMiddleLevel(const HDGStokes *hdg, PetscBool *needed)
+{
+  const HDGSpace *facets = &hdg->mesh.facets;
+  PetscReal       shared = (PetscReal)(facets->total - facets->owned);
+
+  PetscFunctionBegin;
+  PetscCall(HDGSumOverRanks(hdg, 1, &shared));
+  *needed = (PetscBool)(hdg->degree > 1 && HDGLargestElement(&hdg->mesh)->shape->simplex &&
+                        (hdg->mesh.dim == 3 || shared > INTERFACE_SHARE * (PetscReal)facets->global));
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 PetscErrorCode HDGProvideLevels(DM dm, HDGLevels *levels)
 {
   HDGStokes    *hdg;
   HDGContinuous spaces[2];
   PetscInt      components, count = 0;
-  PetscBool     tetrahedra;
+  PetscBool     middle = PETSC_FALSE;
 
   PetscFunctionBegin;
   PetscCall(HDGGetOperators(dm, &hdg));
   PetscCall(PetscLogEventBegin(HDG_Auxiliary, dm, 0, 0, 0));
-  /* Their large penalty leaves the continuous functions of high degree to a level of their own; elsewhere that does not pay. */
-  tetrahedra = (PetscBool)(HDGLargestElement(&hdg->mesh)->shape->type == DM_POLYTOPE_TETRAHEDRON);
+  PetscCall(NeedsMiddleLevel(hdg, &middle));
   components = HDGComponentsCoupled(hdg) ? hdg->mesh.dim : 1;
-  if (hdg->degree > 1 && tetrahedra) PetscCall(HDGContinuousCreate(hdg, PETSC_FALSE, HDGSTOKES_BOUNDARY_VELOCITY, &spaces[count++]));
+  if (middle) PetscCall(HDGContinuousCreate(hdg, PETSC_FALSE, HDGSTOKES_BOUNDARY_VELOCITY, &spaces[count++]));
   PetscCall(HDGContinuousCreate(hdg, PETSC_TRUE, HDGSTOKES_BOUNDARY_VELOCITY, &spaces[count++]));
   /* In a thin mesh all vertices may lie on walls. */
   while (count && !spaces[count - 1].space.global) PetscCall(HDGContinuousDestroy(&spaces[--count]));
