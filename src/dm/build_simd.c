@@ -92,9 +92,9 @@ static void IntegrateViscousForm(Cells *cells)
   for (PetscInt a = 0; a < n; a += nu) AddGram(nu, dim * nq, cells->gradient, &cells->matrix[a * n + a], n);
   if (n == nu) return;
   for (PetscInt a = 0; a < dim; a++)
-    for (PetscInt i = 0; i < nu; i++)
-      for (PetscInt b = 0; b < dim; b++)
-        AddRowProducts(nu, nq, &cells->gradient[(i * dim + b) * nq], &cells->gradient[a * nq], dim * nq, &cells->matrix[(a * nu + i) * n + b * nu]);
+    for (PetscInt b = 0; b < dim; b++)
+      AddRowProducts(nu, nu, nq, (Rows){&cells->gradient[b * nq], dim * nq}, (Rows){&cells->gradient[a * nq], dim * nq},
+                     &cells->matrix[a * nu * n + b * nu], n);
 }
 
 static void IntegrateFlux(Cells *cells, PetscInt f)

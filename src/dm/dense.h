@@ -27,28 +27,59 @@ HDG_INLINE PetscInt Packed(PetscInt row)
   return row * (row + 1) / 2;
 }
 
-/* y[j] += the product of x with row j of B, for j < n. Four rows at a time hide the latency of the additions. */
-HDG_INLINE void AddRowProducts(PetscInt n, PetscInt length, const Lanes *x, const Lanes *B, PetscInt ldb, Lanes *y)
+/* Products go by square tiles of results, as large as fit in the vector registers. */
+#define TILE (LANES == 8 ? 4 : 3)
+
+/* The rows of a matrix, which start a stride apart. */
+typedef struct {
+  const Lanes *first;
+  PetscInt     stride;
+} Rows;
+
+HDG_INLINE void AddTile(PetscInt m, PetscInt n, PetscInt length, Rows A, Rows B, Lanes *C, PetscInt ldc)
+{
+  Lanes sum[TILE][TILE] = {{{0}}};
+
+  HDG_KEEP_LOOP
+  for (PetscInt l = 0; l < length; l++)
+    for (PetscInt i = 0; i < m; i++)
+      for (PetscInt j = 0; j < n; j++) sum[i][j] += A.first[i * A.stride + l] * B.first[j * B.stride + l];
+  for (PetscInt i = 0; i < m; i++)
+    for (PetscInt j = 0; j < n; j++) C[i * ldc + j] += sum[i][j];
+}
+
+HDG_INLINE Rows RowsFrom(Rows A, PetscInt row)
+{
+  return (Rows){&A.first[row * A.stride], A.stride};
+}
+
+HDG_INLINE void AddTileRow(PetscInt m, PetscInt n, PetscInt length, Rows A, Rows B, Lanes *C, PetscInt ldc)
 {
   PetscInt j = 0;
 
-  for (; j + 4 <= n; j += 4) {
-    Lanes sum[4] = {y[j], y[j + 1], y[j + 2], y[j + 3]};
+  for (; j + TILE <= n; j += TILE) AddTile(m, TILE, length, A, RowsFrom(B, j), &C[j], ldc);
+  for (; j < n; j++) AddTile(m, 1, length, A, RowsFrom(B, j), &C[j], ldc);
+}
 
-    for (PetscInt l = 0; l < length; l++)
-      for (PetscInt k = 0; k < 4; k++) sum[k] += x[l] * B[(j + k) * ldb + l];
-    for (PetscInt k = 0; k < 4; k++) y[j + k] = sum[k];
-  }
-  for (; j < n; j++) y[j] += Dot(length, x, &B[j * ldb]);
+/* C += A B', where A has m rows and B has n. */
+static inline void AddRowProducts(PetscInt m, PetscInt n, PetscInt length, Rows A, Rows B, Lanes *C, PetscInt ldc)
+{
+  PetscInt i = 0;
+
+  for (; i + TILE <= m; i += TILE) AddTileRow(TILE, n, length, RowsFrom(A, i), B, &C[i * ldc], ldc);
+  for (; i < m; i++) AddTileRow(1, n, length, RowsFrom(A, i), B, &C[i * ldc], ldc);
 }
 
 /* C += A A' for a symmetric C. */
 static inline void AddGram(PetscInt n, PetscInt length, const Lanes *A, Lanes *C, PetscInt ldc)
 {
-  for (PetscInt i = 0; i < n; i++) {
-    AddRowProducts(i + 1, length, &A[i * length], A, length, &C[i * ldc]);
-    for (PetscInt j = 0; j < i; j++) C[j * ldc + i] = C[i * ldc + j];
+  for (PetscInt i = 0; i < n; i += TILE) {
+    const PetscInt end = PetscMin(i + TILE, n);
+
+    AddRowProducts(end - i, end, length, (Rows){&A[i * length], length}, (Rows){A, length}, &C[i * ldc], ldc);
   }
+  for (PetscInt i = 0; i < n; i++)
+    for (PetscInt j = 0; j < i; j++) C[j * ldc + i] = C[i * ldc + j];
 }
 
 /* The packed Cholesky factor of A + shift diag(A), with the reciprocals of its diagonal in their place. */
@@ -65,20 +96,37 @@ static inline void Cholesky(PetscInt n, const Lanes *A, PetscInt lda, PetscReal 
   }
 }
 
+/* Forward substitution for the entries from `first` on, `width` of them, in m rows of X. */
+HDG_INLINE void SolveTile(PetscInt m, PetscInt n, PetscInt first, PetscInt width, const Lanes *L, Lanes *X)
+{
+  Lanes sum[TILE][TILE] = {{{0}}};
+
+  HDG_KEEP_LOOP
+  for (PetscInt l = 0; l < first; l++)
+    for (PetscInt k = 0; k < m; k++)
+      for (PetscInt i = 0; i < width; i++) sum[k][i] += L[Packed(first + i) + l] * X[k * n + l];
+  for (PetscInt i = 0; i < width; i++)
+    for (PetscInt k = 0; k < m; k++) {
+      const Lanes x = (X[k * n + first + i] - sum[k][i]) * L[Packed(first + i) + first + i];
+
+      X[k * n + first + i] = x;
+      for (PetscInt j = i + 1; j < width; j++) sum[k][j] += L[Packed(first + j) + first + i] * x;
+    }
+}
+
+HDG_INLINE void SolveTileRow(PetscInt m, PetscInt n, const Lanes *L, Lanes *X)
+{
+  for (PetscInt i = 0; i < n % TILE; i++) SolveTile(m, n, i, 1, L, X);
+  for (PetscInt i = n % TILE; i < n; i += TILE) SolveTile(m, n, i, TILE, L, X);
+}
+
 /* Replaces each of the m rows x of X by inv(L) x. */
 static inline void SolveRows(PetscInt m, PetscInt n, const Lanes *L, Lanes *X)
 {
   PetscInt row = 0;
 
-  for (; row + 4 <= m; row += 4)
-    for (PetscInt i = 0; i < n; i++) {
-      Lanes sum[4] = {{0}};
-
-      AddRowProducts(4, i, &L[Packed(i)], &X[row * n], n, sum);
-      for (PetscInt k = 0; k < 4; k++) X[(row + k) * n + i] = (X[(row + k) * n + i] - sum[k]) * L[Packed(i) + i];
-    }
-  for (; row < m; row++)
-    for (PetscInt i = 0; i < n; i++) X[row * n + i] = (X[row * n + i] - Dot(i, &L[Packed(i)], &X[row * n])) * L[Packed(i) + i];
+  for (; row + TILE <= m; row += TILE) SolveTileRow(TILE, n, L, &X[row * n]);
+  for (; row < m; row++) SolveTileRow(1, n, L, &X[row * n]);
 }
 
 /* Replaces x by inv(L') x. */

@@ -67,7 +67,7 @@ static void Pressure(const HDGBatch *batch, PetscScalar valuesB[], PetscScalar v
   for (PetscInt t = 0; t < s->rows; t++)
     for (PetscInt j = 0; j < s->columns; j++) coupling[t * s->columns + j] = -data[s->coupling + j * s->rows + t];
   LanesZero(n * facet, B);
-  for (PetscInt i = 0; i < n * s->copies; i++) AddRowProducts(s->rows, s->columns, &Y[i * s->columns], coupling, s->columns, &B[i * s->rows]);
+  AddRowProducts(n * s->copies, s->rows, s->columns, (Rows){Y, s->columns}, (Rows){coupling, s->columns}, B, s->rows);
   for (PetscInt t = 0; t < facet; t++) B[(e->np + t % e->nt) * facet + t] -= data[s->normal + t];
 }
 

@@ -11,6 +11,13 @@ static PetscErrorCode Coefficient(PetscInt dim, const PetscReal x[], PetscScalar
   return PETSC_SUCCESS;
 }
 
+/* Constant in most cells, though not in those that x = 0.9 cuts: the simplices then get both kernels. */
+static PetscErrorCode Layers(PetscInt dim, const PetscReal x[], PetscScalar value[], void *ctx)
+{
+  value[0] = PetscExpReal(*(PetscReal *)ctx * ((x[0] > 0.5) + (x[0] > 0.9 && x[dim - 1] > 0.5)));
+  return PETSC_SUCCESS;
+}
+
 static PetscErrorCode Swirl(PetscInt dim, const PetscReal x[], PetscScalar value[], void *ctx)
 {
   (void)ctx;
@@ -30,17 +37,18 @@ static PetscErrorCode CheckEqual(Vec expected, Vec actual, PetscReal tolerance, 
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
-/* With -open, the box has a slip wall and an open side. */
+/* With -open, the box has a slip wall and an open side. With -layers, the viscosity is piecewise constant. */
 static PetscErrorCode CreateDM(DM plex, PetscReal *growth, DM *dm)
 {
   DMLabel   sides;
-  PetscBool open = PETSC_FALSE;
+  PetscBool open = PETSC_FALSE, layers = PETSC_FALSE;
 
   PetscFunctionBeginUser;
   PetscCall(PetscOptionsGetBool(NULL, NULL, "-open", &open, NULL));
+  PetscCall(PetscOptionsGetBool(NULL, NULL, "-layers", &layers, NULL));
   PetscCall(DMGetLabel(plex, "Face Sets", &sides));
   PetscCall(DMHDGStokesCreate(plex, dm));
-  PetscCall(DMHDGStokesSetViscosity(*dm, Coefficient, growth));
+  PetscCall(DMHDGStokesSetViscosity(*dm, layers ? Layers : Coefficient, growth));
   PetscCall(DMHDGStokesSetReaction(*dm, Coefficient, growth));
   PetscCall(DMHDGStokesSetForce(*dm, Swirl, NULL));
   if (open) {

@@ -8,13 +8,25 @@ from harness import DRIVER, needs_muparser, run, run_c, solve
 DIRECT = "-redundant_pc_factor_mat_solver_type mumps"
 
 
+def require(simd):
+    if "widest" in run(DRIVER, box("tri", 1), "-hdg_simd", simd, status=None).stderr:
+        pytest.skip(f"this processor has no {simd}")
+
+
 @pytest.mark.parametrize("simd", ["generic", "avx2", "avx512"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_kernels(kind, simd):
-    if "widest" in run(DRIVER, box("tri", 1), "-hdg_simd", simd, status=None).stderr:
-        pytest.skip(f"this processor has no {simd}")
+    require(simd)
     variant = {"generic": "-hdg_degree 1 -hdg_stress symmetric", "avx2": "-open", "avx512": "-hdg_degree 3"}[simd]
     run_c("dm/operator", box(kind, 2 if dimension(kind) == 3 else 5), DIRECT, variant, "-hdg_simd", simd)
+
+
+@pytest.mark.parametrize("simd, options, ranks", [
+    ("generic", "-hdg_degree 3", 1), ("avx2", "-hdg_degree 1 -open", 2), ("avx512", "-open", 1)])
+@pytest.mark.parametrize("kind, cells", [("tri", 6), ("tet", 2)])
+def test_kernel_of_affine_cells(kind, cells, simd, options, ranks):
+    require(simd)
+    run_c("dm/operator", box(kind, cells), DIRECT, "-layers", options, "-hdg_simd", simd, ranks=ranks)
 
 
 @pytest.mark.parametrize("kind, options, ranks", [
