@@ -57,18 +57,19 @@ HDG_INLINE void FormForces(Sizes n, const Geometry *g, Unknowns x, Samples force
 HDG_INLINE void SubtractViscousForces(Sizes n, const Geometry *g, const Lanes *ubar, Lanes *gradient)
 {
   for (PetscInt i = 0; i < n.np; i++) {
-    Lanes moments[4][3] = {{{0}}};
+    Lanes sum[3][3];
 
-    for (PetscInt f = 0; f < n.facets; f++)
-      for (PetscInt t = f * n.nf; t < (f + 1) * n.nf; t++)
-        for (PetscInt c = 0; c < n.dim; c++) moments[f][c] += g->element->affineLift[t * n.np + i] * ubar[c * n.nt + t];
     for (PetscInt c = 0; c < n.dim; c++)
-      for (PetscInt r = 0; r < n.dim; r++) {
-        Lanes sum = gradient[(c * n.np + i) * n.dim + r];
+      for (PetscInt r = 0; r < n.dim; r++) sum[c][r] = gradient[(c * n.np + i) * n.dim + r];
+    for (PetscInt f = 0; f < n.facets; f++)
+      for (PetscInt c = 0; c < n.dim; c++) {
+        Lanes moment = {0};
 
-        for (PetscInt f = 0; f < n.facets; f++) sum -= g->conormal[f][r] * moments[f][c];
-        gradient[(c * n.np + i) * n.dim + r] = sum;
+        for (PetscInt j = 0, t = f * n.nf; j < n.nf; j++, t++) moment += g->element->affineLift[t * n.np + i] * ubar[c * n.nt + t];
+        for (PetscInt r = 0; r < n.dim; r++) sum[c][r] -= g->conormal[f][r] * moment;
       }
+    for (PetscInt c = 0; c < n.dim; c++)
+      for (PetscInt r = 0; r < n.dim; r++) gradient[(c * n.np + i) * n.dim + r] = sum[c][r];
   }
 }
 

@@ -5,9 +5,6 @@
 #include "dm/dense.h"
 #include "dm/kernels.h"
 
-/* Cells meet the facets in the order of their numbers, so the ones that follow are fetched early. */
-#define FACETS_AHEAD 32
-
 /* Passed by value, so that the common elements get code with constant loop bounds. */
 typedef struct {
   PetscInt dim, copies, facets, nf, nu, np;
@@ -30,15 +27,33 @@ HDG_INLINE Unknowns TakeUnknowns(Sizes n, Lanes **work)
   return (Unknowns){all, all + n.dim * n.nt, all + n.dim * n.nt + n.np};
 }
 
-HDG_INLINE PetscScalar *Locate(PetscScalar *owned, PetscScalar *rest, PetscInt ownedBlocks, PetscInt block, PetscInt size)
-{
-  return block < ownedBlocks ? &owned[block * size] : &rest[(block - ownedBlocks) * size];
-}
+/* A field on the facets, in blocks of one facet each. */
+typedef struct {
+  PetscBool    isVelocity;
+  PetscInt     components, ownedBlocks;
+  PetscScalar *owned, *rest;
+} FacetField;
 
 HDG_INLINE void Move(PetscBool gather, PetscScalar *stored, Lanes *local, PetscInt lane)
 {
   if (gather) ((PetscScalar *)local)[lane] = *stored;
   else *stored += ((PetscScalar *)local)[lane];
+}
+
+HDG_INLINE void MoveFacets(Sizes n, PetscBool gather, const PetscInt permutation[], const HDGLink links[], FacetField field, Lanes *local,
+                           PetscInt lane)
+{
+  const size_t size = (size_t)field.components * n.nf, owned = field.ownedBlocks;
+
+  for (PetscInt f = 0; f < n.facets; f++) {
+    const PetscInt *place  = &permutation[(size_t)links[f].orientation * n.nf];
+    const size_t    block  = field.isVelocity ? links[f].slot : links[f].facet;
+    PetscScalar    *stored = __builtin_expect(block < owned, 1) ? &field.owned[block * size] : &field.rest[(block - owned) * size];
+
+    for (PetscInt i = 0; i < n.nf; i++)
+      for (PetscInt c = 0; c < field.components; c++)
+        Move(gather, &stored[(size_t)place[i] * field.components + c], &local[c * n.nt + f * n.nf + i], lane);
+  }
 }
 
 /* Reads the batch's unknowns from the rank's, or adds them to the rank's. Memory is idle meanwhile, so each direction also fetches
@@ -47,30 +62,19 @@ HDG_INLINE void Transfer(Sizes n, PetscBool gather, const HDGBatch *batch, const
 {
   const HDGGroup   *group         = batch->group;
   const HDGUnknowns stored        = gather ? job->in : job->out;
+  const FacetField  ubar          = {PETSC_TRUE, n.dim, job->ownedSlots, stored.u, stored.uExtra};
+  const FacetField  pbar          = {PETSC_FALSE, 1, job->ownedFacets, stored.pbar, stored.pbarGhost};
+  const PetscInt   *permutation   = group->element.permutation;
   const PetscInt    firstPressure = group->firstPressure + (batch->first - group->first) * n.np;
-  const PetscInt    ahead         = used / (2 * LANES * n.facets) + 1;
-  const Lanes      *next          = (const Lanes *)batch->data + group->storage.size + (gather ? 0 : ahead * LANES * n.facets);
+  const PetscInt    ahead         = used / (2 * LANES) + 1;
+  const Lanes      *next          = (const Lanes *)batch->data + group->storage.size + (gather ? 0 : ahead * LANES);
+  const HDGLink    *links         = batch->links;
 
-  for (PetscInt lane = 0; lane < batch->count; lane++) {
-    for (PetscInt f = 0; f < n.facets; f++, next += ahead) {
-      const HDGLink   link  = batch->links[lane * batch->linkStride + f];
-      const PetscInt *place = &group->element.permutation[link.orientation * n.nf];
-
-      for (PetscInt i = 0; i < ahead; i += 8 / LANES) __builtin_prefetch(&next[i], 0, 2);
-      if (stored.velocity) {
-        PetscScalar *u = Locate(stored.u, stored.uExtra, job->ownedSlots, link.slot, n.dim * n.nf);
-
-        for (PetscInt i = 0; i < n.dim * n.nf; i += 8) __builtin_prefetch(&u[FACETS_AHEAD * n.dim * n.nf + i]);
-        for (PetscInt i = 0; i < n.nf; i++)
-          for (PetscInt c = 0; c < n.dim; c++) Move(gather, &u[place[i] * n.dim + c], &local.ubar[c * n.nt + f * n.nf + i], lane);
-      }
-      if (stored.pressure) {
-        PetscScalar *pbar = Locate(stored.pbar, stored.pbarGhost, job->ownedFacets, link.facet, n.nf);
-
-        __builtin_prefetch(&pbar[FACETS_AHEAD * n.nf]);
-        for (PetscInt i = 0; i < n.nf; i++) Move(gather, &pbar[place[i]], &local.pbar[f * n.nf + i], lane);
-      }
-    }
+  HDG_KEEP_LOOP
+  for (PetscInt lane = 0; lane < batch->count; lane++, links += batch->linkStride, next += ahead) {
+    for (PetscInt i = 0; i < ahead; i += 8 / LANES) __builtin_prefetch(&next[i], 0, 2);
+    if (stored.velocity) MoveFacets(n, gather, permutation, links, ubar, local.ubar, lane);
+    if (stored.pressure) MoveFacets(n, gather, permutation, links, pbar, local.pbar, lane);
     for (PetscInt i = 0; stored.pressure && i < n.np; i++) Move(gather, &stored.p[firstPressure + lane * n.np + i], &local.p[i], lane);
   }
 }

@@ -260,6 +260,8 @@ PetscErrorCode HDGSweepCreate(Mat A, PetscInt copies, PetscBool withMatrix, HDGS
   PetscCall(MatGetBlockSize(A, &sweep->blockSize));
   PetscCall(MatGetSize(A, &sweep->blockRows, NULL));
   sweep->blockRows /= sweep->blockSize;
+  /* Vectors run along a column of a block, and spare lanes only cost time. */
+  if (sweep->blockSize <= HDGLanes(HDG_ISA_AVX2)) isa = PetscMin(isa, HDG_ISA_AVX2);
   sweep->kernels = HDG_SIMD_SELECT(HDGSweeps, isa);
   sweep->copies  = copies;
   PetscCall(HDGAlignedCreate((size_t)(2 * sweep->blockSize + MAX_COPIES) * (sweep->blockSize + HDG_ROW_PADDING), &sweep->work));
