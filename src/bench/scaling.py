@@ -76,11 +76,14 @@ def study_ranks(arguments: argparse.Namespace) -> list[Report]:
     rows, firsts = [], []
     for cells in arguments.cells:
         mesh = SERIES[cells][:arguments.sizes][:3][-1]
-        serial = measure(cells, mesh, 1, arguments.repeats, arguments.options)
-        for ranks in 1, *arguments.ranks:
+        runs: dict[int, list[Report]] = {ranks: [] for ranks in (1, *arguments.ranks)}
+        for turn in range(arguments.repeats):  # in turns, so that a drift of the machine's speed hits all alike
+            for ranks, reports in runs.items():
+                if ranks <= common.CORES or turn == arguments.repeats - 1:
+                    reports += measure(cells, mesh, ranks, 1, arguments.options)
+        serial = runs[1]
+        for ranks, reports in runs.items():
             timed = ranks <= common.CORES
-            reports = serial if ranks == 1 else measure(cells, mesh, ranks, arguments.repeats if timed else 1,
-                                                        arguments.options)
             seconds = common.median_time(reports, *SOLVER)
             speed = [f"{seconds:.2f}", f"{common.median_time(serial, *SOLVER) / seconds:.2f}",
                      f"{bandwidth.triad(ranks) / bandwidth.triad(1):.2f}"] if timed else [""] * 3
