@@ -42,6 +42,22 @@ PetscErrorCode HDGGetSetUp(DM dm, HDGStokes **hdg)
   PetscFunctionReturn(PETSC_SUCCESS);
 }
 
+PetscErrorCode HDGGetBeforeSetUp(DM dm, const char what[], HDGStokes **hdg)
+{
+  PetscFunctionBegin;
+  PetscCall(HDGGet(dm, hdg));
+  PetscCheck(!dm->setupcalled, PetscObjectComm((PetscObject)dm), PETSC_ERR_ARG_WRONGSTATE, "%s cannot change after DMSetUp()", what);
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
+PetscErrorCode HDGGetOutdated(DM dm, HDGStokes **hdg)
+{
+  PetscFunctionBegin;
+  PetscCall(HDGGet(dm, hdg));
+  (*hdg)->outdated = PETSC_TRUE;
+  PetscFunctionReturn(PETSC_SUCCESS);
+}
+
 /* Frees what the set-up made, even if that failed half way. */
 static PetscErrorCode Reset(HDGStokes *hdg)
 {

@@ -112,6 +112,10 @@ PetscErrorCode HDGGet(DM dm, HDGStokes **hdg);
 PetscErrorCode HDGGetSetUp(DM dm, HDGStokes **hdg);
 PetscErrorCode HDGGetOperators(DM dm, HDGStokes **hdg);
 
+/* The same for setters: the first for what the set-up depends on, the second for what the cell operators depend on. */
+PetscErrorCode HDGGetBeforeSetUp(DM dm, const char what[], HDGStokes **hdg);
+PetscErrorCode HDGGetOutdated(DM dm, HDGStokes **hdg);
+
 /* NULL if there is none of that name. */
 const HDGCondition *HDGFindCondition(const HDGStokes *hdg, const char name[]);
 
