@@ -74,8 +74,12 @@ def iterations(report: Report) -> str:
     return str(solver["iterations"]) if solver["converged"] else f"failed after {solver['iterations']}"
 
 
+def stage_time(report: Report, *stages: str) -> float:
+    return sum(report["time"][stage] for stage in stages)
+
+
 def median_time(reports: Sequence[Report], *stages: str) -> float:
-    return statistics.median(sum(report["time"][stage] for stage in stages) for report in reports)
+    return statistics.median(stage_time(report, *stages) for report in reports)
 
 
 def bytes_an_unknown(report: Report) -> float:

@@ -97,7 +97,7 @@ def measure(cells: str, arguments: argparse.Namespace) -> dict[str, list[Report]
             for solver in reports:
                 if turn < (arguments.repeats if solver in ("hdgstokes", "taylor-hood") else slow):
                     reports[solver].append(cavity.solve(solver))
-                    seconds = common.median_time(reports[solver][-1:], "setup", "solve")
+                    seconds = common.stage_time(reports[solver][-1], "setup", "solve")
                     common.progress(f"{cells}, {solver}: {seconds:.2f} s")
     return reports
 

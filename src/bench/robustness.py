@@ -115,7 +115,7 @@ def measure(case: Case, options: list[str], ranks: int) -> tuple[list[object], b
     solver = report["solver"]
     kept = case.limit is None or (solver["converged"] and solver["iterations"] <= case.limit)
     count = common.iterations(report) if kept else f"**{common.iterations(report)}**"
-    seconds = common.median_time([report], "setup", "solve")
+    seconds = common.stage_time(report, "setup", "solve")
     return [case.name, case.remark(report), f"{report['dofs']:,}", count, case.limit or "", f"{seconds:.2f}"], kept
 
 

@@ -37,7 +37,7 @@ def microseconds_an_unknown(reports: list[Report]) -> float:
 
 def least_time(reports: list[Report]) -> float:
     """On a shared machine, ranks that wait for one another suffer more than one rank does. The best run shows that."""
-    return min(common.median_time([report], *SOLVER) for report in reports)
+    return min(common.stage_time(report, *SOLVER) for report in reports)
 
 
 def size_row(cells: str, reports: list[Report]) -> list[object]:
@@ -76,16 +76,22 @@ def study_sizes(arguments: argparse.Namespace) -> list[Report]:
     return [reports[0] for runs in series.values() for reports in runs]
 
 
+def measure_ranks(cells: str, mesh: list[object], arguments: argparse.Namespace) -> dict[int, list[Report]]:
+    """The rank counts take turns, so that a slow spell of the machine falls on all of them. Untimed ones run once."""
+    runs: dict[int, list[Report]] = {ranks: [] for ranks in (1, *arguments.ranks)}
+    for turn in range(arguments.repeats):
+        for ranks, reports in runs.items():
+            if ranks <= common.CORES or turn == arguments.repeats - 1:
+                reports += measure(cells, mesh, ranks, 1, arguments.options)
+    return runs
+
+
 def study_ranks(arguments: argparse.Namespace) -> list[Report]:
     """More ranks than cores show only the iteration count."""
     rows, firsts = [], []
     for cells in arguments.cells:
         mesh = SERIES[cells][:arguments.sizes][:3][-1]
-        runs: dict[int, list[Report]] = {ranks: [] for ranks in (1, *arguments.ranks)}
-        for turn in range(arguments.repeats):  # in turns, so that a drift of the machine's speed hits all alike
-            for ranks, reports in runs.items():
-                if ranks <= common.CORES or turn == arguments.repeats - 1:
-                    reports += measure(cells, mesh, ranks, 1, arguments.options)
+        runs = measure_ranks(cells, mesh, arguments)
         serial = runs[1]
         for ranks, reports in runs.items():
             timed = ranks <= common.CORES
